@@ -1,0 +1,1 @@
+"""Responses and decompositions of linear systems, whichever estimator they came from."""

@@ -1,0 +1,82 @@
+"""Impulse responses."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from dsgekit.errors import OptionError, require_count, require_known
+from dsgekit.numerics.jit import Floats
+from dsgekit.statespace.system import LinearSystem
+
+Names = Sequence[str] | str | None
+
+
+def chosen(names: Names, known: Sequence[str], what: str) -> list[str]:
+    """The names asked for, once each; None means all."""
+    if names is None:
+        return list(known)
+    listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    if not listed:
+        raise OptionError(f"Name at least one {what}.")
+    require_known(listed, known, what)
+    return listed
+
+
+def orthogonal_impulses(covariance: Floats) -> Floats:
+    """The lower Cholesky factor. LAPACK's would refuse a shock of size zero, which is common."""
+    rest, factor = covariance.copy(), np.zeros_like(covariance)
+    for k in range(covariance.shape[-1]):
+        pivot = rest[..., k, k, None]
+        alive = pivot > 1e-14 * covariance[..., k, k, None]
+        column = np.where(alive, rest[..., k:, k] / np.sqrt(np.where(alive, pivot, 1)), 0)
+        factor[..., k:, k] = column
+        rest[..., k:, k:] -= column[..., :, None] * column[..., None, :]
+    return factor
+
+
+def labelled(values: Floats, shocks: Sequence[str], variables: Sequence[str], horizons: Sequence[float]) -> xr.DataArray:
+    """From values by (horizon, [draw,] variable, shock)."""
+    dims = ("horizon", "draw", "variable", "shock") if values.ndim == 4 else ("horizon", "variable", "shock")
+    coords = {"shock": list(shocks), "variable": list(variables), "horizon": list(horizons)}
+    return xr.DataArray(values, coords, dims).transpose(..., "shock", "variable", "horizon")
+
+
+def propagate(system: LinearSystem, impulses: Floats, periods: int) -> Floats:
+    """Responses by (horizon, [draw,] variable, impulse) to the columns of `impulses`."""
+    first, state = system.impact @ impulses, system.shock_loading @ impulses
+    paths = np.empty((periods, *first.shape))
+    paths[0] = first
+    for horizon in range(1, periods):
+        np.matmul(system.state_loading, state, out=paths[horizon])
+        state = system.transition @ state
+    return paths
+
+
+def impulse_responses(
+    system: LinearSystem,
+    periods: int,
+    size: str | float,
+    shocks: Names,
+    variables: Names,
+    cumulative: bool | Sequence[str],
+) -> xr.DataArray:
+    periods = require_count(periods, "periods")
+    shocks = chosen(shocks, system.shocks, "shock")
+    system = system.select(chosen(variables, system.variables, "variable"))
+    if size == "sd":
+        impulses = orthogonal_impulses(system.shock_covariance)
+    elif size == "unit" or (isinstance(size, Real) and math.isfinite(size)):
+        impulses = np.eye(len(system.shocks)) * (1.0 if size == "unit" else float(size))
+    else:
+        raise OptionError(f"size must be 'sd', 'unit' or a number, not {size!r}.")
+    paths = propagate(system, impulses[..., [system.shocks.index(s) for s in shocks]], periods)
+    summed = []
+    if cumulative:
+        summed = chosen(None if cumulative is True else cumulative, system.variables, "variable")
+        rows = [system.variables.index(name) for name in summed]
+        paths[..., rows, :] = paths[..., rows, :].cumsum(axis=0)
+    result = labelled(paths, shocks, system.variables, range(periods)).rename("response")
+    return result.assign_attrs(size=size, cumulative=summed)

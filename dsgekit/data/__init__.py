@@ -1,0 +1,1 @@
+"""From files to dated frames, and the bundled series."""

@@ -1,0 +1,51 @@
+"""The words with which Dynare's own statements begin. Any other line is MATLAB."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+DECLARATIONS = _words("""
+    var varexo varexo_det parameters predetermined_variables varobs trend_var log_trend_var
+    model_local_variable
+""")
+
+# The grammar rule for the rows of each block that is read.
+ROW_RULES = {
+    "model": "model_row",
+    "steady_state_model": "assignment",
+    "initval": "assignment",
+    "endval": "assignment",
+    "shocks": "shock_row",
+    "estimated_params": "estimated_row",
+    "estimated_params_init": "estimated_row",
+    "estimated_params_bounds": "estimated_row",
+    "observation_trends": "expression",
+}
+
+UNREAD_BLOCKS = _words("""
+    histval mshocks optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths
+    moment_calibration irf_calibration shock_groups init2shocks svar_identification
+    filter_initial_state ramsey_constraints matched_moments occbin_constraints epilogue
+    generate_irfs heteroskedastic_shocks deterministic_trends model_replace
+    estimated_params_remove matched_irfs matched_irfs_weights pac_target_info verbatim
+""")
+
+COMMANDS = _words("""
+    steady check resid stoch_simul estimation simul perfect_foresight_setup
+    perfect_foresight_solver perfect_foresight_with_expectation_errors_setup
+    perfect_foresight_with_expectation_errors_solver extended_path periods forecast rplot
+    model_info model_diagnostics model_comparison identification dynare_sensitivity sensitivity
+    shock_decomposition realtime_shock_decomposition plot_shock_decomposition
+    initial_condition_decomposition squeeze_shock_decomposition calib_smoother smoother2histval
+    conditional_forecast plot_conditional_forecast dynatype dynasave dsample unit_root_vars
+    write_latex_dynamic_model write_latex_static_model write_latex_original_model
+    write_latex_steady_state_model write_latex_definitions write_latex_parameter_table
+    write_latex_prior_table collect_latex_files generate_trace_plots prior_function
+    posterior_function save_params_and_steady_state load_params_and_steady_state initval_file
+    histval_file osr osr_params planner_objective ramsey_model ramsey_policy discretionary_policy
+    evaluate_planner_objective external_function change_type bvar_density bvar_forecast sbvar
+    method_of_moments occbin_setup occbin_solver occbin_graph occbin_write_regimes var_model
+    trend_component_model var_expectation_model pac_model set_time model_remove model_options
+    var_remove varexobs markov_switching
+""")

@@ -1,0 +1,120 @@
+"""The syntax tree of a model file."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from dsgekit.language.source import Position
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+    position: Position
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function's value, or a variable at a lead or lag: only the declarations tell which."""
+
+    name: str
+    arguments: tuple["Expression", ...]
+    position: Position
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operators applied from left to right. It is flat, so that a long sum is not deep."""
+
+    first: "Expression"
+    rest: tuple[tuple[str, "Expression"], ...]
+
+
+Expression = Number | Name | Call | Chain
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    if isinstance(expression, Chain):
+        return (expression.first, *(operand for _, operand in expression.rest))
+    return expression.arguments if isinstance(expression, Call) else ()
+
+
+def names_in(expression: Expression) -> Iterator[str]:
+    if isinstance(expression, Name | Call):
+        yield expression.name
+    for child in children(expression):
+        yield from names_in(child)
+
+
+@dataclass(frozen=True)
+class Symbol:
+    name: str
+    position: Position
+    tex: str | None = None
+    long_name: str | None = None
+
+
+@dataclass(frozen=True)
+class Declaration:
+    kind: str
+    symbols: tuple[Symbol, ...]
+    options: Mapping[str, Expression | None]
+    position: Position
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    value: Expression
+    position: Position
+
+
+@dataclass(frozen=True)
+class Equation:
+    residual: Expression
+    position: Position
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A row of a shocks or estimated_params block, such as `stderr e, inv_gamma_pdf, 0.1, 2`."""
+
+    keyword: str  # "var", "stderr", "corr", "periods", "values" or ""
+    names: tuple[Name, ...]
+    values: tuple[Expression | None, ...]
+    position: Position
+
+
+Row = Assignment | Equation | Fields
+
+
+@dataclass(frozen=True)
+class Block:
+    kind: str
+    options: Mapping[str, str]
+    rows: tuple[Row, ...]
+    position: Position
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    options: Mapping[str, str]
+    position: Position
+
+
+@dataclass(frozen=True)
+class Matlab:
+    """One MATLAB statement. `value` is its right-hand side or condition, if that is plain maths."""
+
+    text: str
+    position: Position
+    value: Expression | None = None
+
+
+Statement = Declaration | Assignment | Block | Command | Matlab

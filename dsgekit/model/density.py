@@ -1,0 +1,92 @@
+"""The compiled log posterior: the prior times the weighted likelihood, and its gradient."""
+
+import math
+from typing import NamedTuple
+
+from dsgekit.model.engine import Engine, evaluate
+from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
+from dsgekit.numerics.status import Status
+
+
+class PriorTable(NamedTuple):
+    registers: Ints  # of the estimated parameters
+    coefficients: Floats  # (parameters, 9): lower, upper, then Prior.coefficients
+    slopes: Floats  # (2, parameters): of each parameter, and of its log prior, by its coordinate
+
+
+class Target(NamedTuple):
+    engine: Engine
+    priors: PriorTable
+    tally: Ints  # evaluations by Status; entry 0 holds the latest one's Status
+
+
+@compiled
+def _constrain(x: float, lower: float, upper: float) -> tuple[float, float, float]:
+    """The parameter for the coordinate x, its slope, and the derivative of log |slope|."""
+    if math.isinf(lower) and math.isinf(upper):
+        return x, 1.0, 0.0
+    if math.isinf(upper):
+        return lower + math.exp(x), math.exp(x), 1.0
+    if math.isinf(lower):
+        return upper - math.exp(-x), math.exp(-x), -1.0
+    near = 1.0 / (1.0 + math.exp(abs(x)))
+    gap = (upper - lower) * near
+    return lower + gap if x < 0 else upper - gap, gap * (1.0 - near), -math.tanh(0.5 * x)
+
+
+@compiled
+def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrained: bool) -> float:
+    total = 0.0
+    for i in range(len(point)):
+        row = priors.coefficients[i]
+        value, slope, bend = point[i], 1.0, 0.0
+        if unconstrained:
+            value, slope, bend = _constrain(value, row[0], row[1])
+            total += math.log(slope)
+        if not row[0] <= value <= row[1]:
+            return -math.inf
+        registers[priors.registers[i]] = value
+        z, a, b, c, power = (value - row[2]) / row[3], row[5], row[6], row[7], row[8]
+        total += row[4]
+        by_z = 0.0
+        if a != 0.0:
+            total += a * math.log(z)
+            by_z += a / z
+        if b != 0.0:
+            total += b * math.log1p(-z)
+            by_z -= b / (1.0 - z)
+        if c != 0.0:
+            falling = c * math.pow(z, power - 1.0)
+            total -= falling * z
+            by_z -= falling * power
+        priors.slopes[0, i], priors.slopes[1, i] = slope, by_z / row[3] * slope + bend
+    return total
+
+
+@entry_point
+def log_density(
+    target: Target, weights: Floats, point: Floats, gradient: Floats, unconstrained: bool
+) -> float:
+    """-inf for a rejected point. The filter runs over len(weights) dates.
+
+    `gradient` is filled unless it is empty. With `unconstrained`, the point is in coordinates that
+    range over all numbers, and the density is theirs.
+    """
+    engine, priors = target.engine, target.priors
+    total = _log_prior(priors, engine.registers, point, unconstrained)
+    status = Status.OUTSIDE_PRIOR
+    if math.isfinite(total):
+        status = evaluate(engine, len(weights), weights if len(gradient) else weights[:0])
+    if status == Status.OK:
+        for t in range(len(weights)):
+            total += weights[t] * engine.terms[t]
+        finite = math.isfinite(total)
+        for i in range(len(gradient)):
+            by_parameter = engine.registers_bar[priors.registers[i]]
+            gradient[i] = by_parameter * priors.slopes[0, i] + priors.slopes[1, i]
+            finite &= math.isfinite(gradient[i])
+        if not finite:
+            status = Status.NOT_FINITE
+    target.tally[status.value] += 1
+    target.tally[0] = status.value
+    return total if status == Status.OK else -math.inf

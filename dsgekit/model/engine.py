@@ -1,0 +1,132 @@
+"""From parameters to likelihood terms and back to their gradient, without allocating."""
+
+import math
+from typing import NamedTuple
+
+from dsgekit.model.linearise import Program
+from dsgekit.model.newton import NewtonWork, find_steady_state, steady_state_adjoint
+from dsgekit.numerics.dense import copy, copy_columns, fill, multiply, transpose
+from dsgekit.numerics.jit import Floats, compiled, merged
+from dsgekit.numerics.powers import sum_backward, sum_forward
+from dsgekit.numerics.status import Status
+from dsgekit.solve.adjoint import SolverAdjoint, solution_adjoint
+from dsgekit.solve.doubling import SolverWork, solve_doubling
+from dsgekit.statespace.filter import Filter, run_filter
+
+
+class NoiseWork(NamedTuple):
+    """Sizes: m observables, n states, and k + m sources of noise (shocks, measurement errors)."""
+
+    covariance: Floats  # (2, k + m, k + m); the second is scratch
+    loading: Floats  # (3, m + n, k + m): the loading, its product with the covariance, scratch
+    loading_t: Floats  # (k + m, m + n)
+    square: Floats  # (2, n, n), scratch
+
+
+class Engine(NamedTuple):
+    program: Program
+    registers: Floats
+    registers_bar: Floats
+    newton: NewtonWork
+    solver: SolverWork
+    solver_adjoint: SolverAdjoint
+    ask_qz: int
+    noise: NoiseWork
+    filter: Filter
+    data: Floats  # (dates, m)
+    terms: Floats
+
+
+@compiled
+def _is_covariance(matrix: Floats, scratch: Floats) -> bool:
+    copy(scratch, matrix)
+    for k in range(len(matrix)):
+        pivot = scratch[k, k]
+        if not -1e-10 * matrix[k, k] <= pivot < math.inf:
+            return False
+        for i in range(k + 1, len(matrix)):
+            if pivot <= 1e-12 * matrix[k, k]:
+                if not scratch[i, k] ** 2 <= 1e-10 * matrix[k, k] * matrix[i, i]:
+                    return False
+            elif scratch[i, k] != 0.0:
+                for j in range(k + 1, len(matrix)):
+                    scratch[i, j] -= scratch[i, k] * scratch[k, j] / pivot
+    return True
+
+
+@merged
+def _build_system(engine: Engine, dates: int) -> None:
+    _, _, _, m, n, k, _ = engine.program.pattern
+    system, noise, solver = engine.filter.system, engine.noise, engine.solver
+    copy_columns(system.dynamics, 0, solver.reduced, 0, n)
+    copy_columns(noise.loading[0], 0, solver.reduced, n, k)
+    multiply(noise.loading[1], noise.loading[0], noise.covariance[0])
+    transpose(noise.loading_t, noise.loading[0])
+    multiply(system.noise, noise.loading[1], noise.loading_t)
+    fill(system.start, 0.0)
+    copy_columns(system.start, 0, system.noise[m:], m, n)
+    sum_forward(system.start, solver.backward_powers, solver.counts[0], noise.square)
+    for t in range(dates):
+        for i in range(m):
+            system.mean[t, i] = engine.registers[engine.program.means[i]]
+
+
+@merged
+def _differentiate(engine: Engine, dates: int) -> None:
+    program, noise, solver = engine.program, engine.noise, engine.solver
+    _, _, _, m, n, k, _ = program.pattern
+    system, bar, registers_bar = engine.filter.system, engine.filter.bar, engine.registers_bar
+    for i in range(len(registers_bar)):
+        registers_bar[i] = 0.0
+    for t in range(dates):
+        for i in range(m):
+            registers_bar[program.means[i]] += bar.mean[t, i]
+
+    sum_backward(bar.start, solver.backward_powers, solver.counts[0], noise.square)
+    multiply(noise.square[0], system.dynamics[m:], system.start)
+    multiply(noise.square[1], bar.start, noise.square[0])
+    for i in range(n):
+        for j in range(n):
+            bar.dynamics[m + i, j] += 2.0 * noise.square[1, i, j]
+            bar.noise[m + i, m + j] += bar.start[i, j]
+
+    scratch, covariance_bar, entries = noise.loading[2], noise.covariance[1], program.covariance
+    multiply(scratch, bar.noise, noise.loading[0])
+    multiply(covariance_bar, noise.loading_t, scratch)
+    for e in range(len(entries)):
+        registers_bar[entries[e, 2]] += covariance_bar[entries[e, 0], entries[e, 1]]
+    multiply(scratch, bar.noise, noise.loading[1])
+    reduced_bar = engine.solver_adjoint.reduced_bar
+    fill(reduced_bar, 0.0)
+    copy_columns(reduced_bar[: m + n], 0, bar.dynamics, 0, n)
+    for i in range(m + n):
+        for j in range(k):
+            reduced_bar[i, n + j] = 2.0 * scratch[i, j]
+
+    solution_adjoint(program.pattern, engine.registers, registers_bar, solver, engine.solver_adjoint)
+    steady_state_adjoint(program, engine.registers, registers_bar, engine.newton)
+
+
+@merged
+def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
+    """Solve the model at the parameters in the registers, and filter the first `dates` dates.
+
+    Unless `weights` is empty, registers_bar gets the gradient of weights @ terms.
+    """
+    program, registers, covariance = engine.program, engine.registers, engine.noise.covariance
+    if not find_steady_state(program, registers, engine.newton):
+        return Status.NO_STEADY_STATE
+    entries = program.covariance
+    for e in range(len(entries)):
+        covariance[0, entries[e, 0], entries[e, 1]] = registers[entries[e, 2]]
+    if not _is_covariance(covariance[0], covariance[1]):
+        return Status.INVALID_COVARIANCE
+    status = solve_doubling(program.pattern, registers, engine.solver, engine.ask_qz)
+    if status != Status.OK or dates == 0:
+        return status
+    _build_system(engine, dates)
+    if not run_filter(engine.filter, engine.data[:dates], engine.terms, weights):
+        return Status.SINGULAR_FORECAST
+    if len(weights):
+        _differentiate(engine, dates)
+    return Status.OK

@@ -1,0 +1,177 @@
+"""One tape from the parameters to the steady state and to every coefficient of the linear model."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsgekit.language.syntax import Equation
+from dsgekit.model.calibration import Calibration
+from dsgekit.model.covariance import record_covariance
+from dsgekit.model.recorder import Recorder, Registers
+from dsgekit.model.structure import Structure, check_counts
+from dsgekit.model.symbolic import Dated, Equations
+from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.tape import Op
+from dsgekit.solve.form import Pattern, build_pattern
+
+
+class Program(NamedTuple):
+    """A tape, and the registers in which it leaves each result."""
+
+    tape: Ints
+    steady: Ints  # by variable
+    unknowns: Ints  # the same registers if they must be solved for, else empty
+    residuals: Ints  # by equation, at the steady state
+    static_jacobian: Ints  # rows of (equation, variable, register)
+    covariance: Ints  # rows of (row, column, register), over the shocks and then the observables
+    means: Ints  # by observable
+    pattern: Pattern
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    program: Program
+    registers: Floats  # the inputs, as the file sets them
+    inputs: Mapping[str, int]  # the register that sets each parameter
+    in_force: Mapping[str, int]  # the one that holds its value after a run
+    steady_equations: tuple[Equation, ...]
+
+
+class _Jacobian:
+    """Coefficients by y_{t-1}, y_t, y_{t+1} and e_t.
+
+    Longer leads and lags go through added variables. At first order these can be linear, so they
+    need no steady state.
+    """
+
+    def __init__(self, variables: Iterable[str], shocks: Iterable[str], recorder: Recorder) -> None:
+        self._columns = {Dated(name, 0): k for k, name in enumerate(variables)}
+        self._shocks = {name: k for k, name in enumerate(shocks)}
+        self._one, self._minus_one = recorder.one, recorder.constant(-1.0)
+        self.by_shift: dict[int, dict[tuple[int, int], int]] = {-1: {}, 0: {}, 1: {}}
+        self.by_shock: dict[tuple[int, int], int] = {}
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def _carry(self, dated: Dated) -> None:
+        if dated not in self._columns:
+            row = self._columns[dated] = len(self._columns)
+            self.by_shift[0][row, row] = self._one
+            self._place(row, dated, self._minus_one)
+
+    def _place(self, row: int, dated: Dated, register: int) -> None:
+        name, shift = dated.name, dated.shift or 0
+        step = int(np.sign(shift))
+        if name in self._shocks and shift == 0:
+            self.by_shock[row, self._shocks[name]] = register
+        else:
+            self.by_shift[step][row, self._columns[Dated(name, shift - step)]] = register
+
+    def add(self, row: int, dated: Dated, register: int) -> None:
+        # A future shock is zero in expectation.
+        if dated.shift is not None and not (dated.name in self._shocks and dated.shift > 0):
+            for shift in range(0, dated.shift, 1 if dated.shift > 0 else -1):
+                self._carry(Dated(dated.name, shift))
+            self._place(row, dated, register)
+
+
+def _record_steady_state(structure: Structure, scope: Registers) -> None:
+    pending = {row.name for row in structure.steady_state_model or []}
+    for name in structure.named("variable"):
+        if name in pending:
+            del scope.bound[name]
+    for row in structure.steady_state_model or []:
+        if row.name in structure.kinds:
+            structure.require(row, "variable", "parameter")
+        scope.bound[row.name] = scope.evaluate(row.value)
+
+
+def _require_linear(equations: Equations, slopes: Mapping[Dated, Any], equation: Equation) -> None:
+    for dated, slope in slopes.items():
+        others = sorted(other.name for other in equations.dated_in(slope) if other.shift is not None)
+        if dated.shift is not None and others:
+            raise equation.position.error(
+                f"the model is declared linear, but the coefficient on '{dated.name}' depends on "
+                f"'{others[0]}'. Correct the equation, or write 'model;' for 'model(linear);'."
+            )
+
+
+def linearise(
+    structure: Structure, calibration: Calibration, estimated_pairs: list[frozenset[str]]
+) -> Linearisation:
+    recorder, workspace = Recorder(), calibration.workspace
+    variables, shocks = structure.named("variable"), structure.named("shock")
+    inputs = {name: recorder.input(known.value) for name, known in workspace.parameters.items()}
+    numerical = structure.steady_state_model is None
+    levels = {
+        name: recorder.input(known.value if math.isfinite(known.value) else 0.0)
+        if numerical and name in variables
+        else recorder.constant(known.value)
+        for name, known in workspace.initial.items()
+    }
+    scope = Registers(recorder, inputs | levels)
+    _record_steady_state(structure, scope)
+    bound = scope.bound
+
+    equations = Equations(structure, recorder, bound)
+    every = [*structure.equations, *structure.static_equations]
+    values = [equations.evaluate(equation.residual) for equation in every]
+    check_counts(structure)
+    slopes = [equations.derivatives(value) for value in values]
+    if structure.linear:
+        for equation, its_slopes in zip(every, slopes, strict=True):
+            _require_linear(equations, its_slopes, equation)
+
+    jacobian = _Jacobian([*variables, *equations.added], shocks, recorder)
+    dynamic = [*slopes[: len(variables)], *map(equations.derivatives, equations.added.values())]
+    for row, its_slopes in enumerate(dynamic):
+        for dated, slope in its_slopes.items():
+            if dated.shift is not None and equations.register(slope) != recorder.zero:
+                jacobian.add(row, dated, equations.register(slope))
+
+    static = [k for k, equation in enumerate(every) if "dynamic" not in equation.tags]
+    column = {name: k for k, name in enumerate(variables)}
+    static_jacobian: dict[tuple[int, int], int] = {}
+    for row, k in enumerate(static if numerical else []):
+        for dated, slope in slopes[k].items():
+            if dated.name in column:
+                so_far = static_jacobian.get((row, column[dated.name]), recorder.zero)
+                total = recorder.operate(Op.ADD, so_far, equations.register(slope))
+                static_jacobian[row, column[dated.name]] = total
+    residuals = [equations.register(values[k]) for k in static]
+
+    in_force = {name: bound[name] for name in inputs}
+    covariance, moments = record_covariance(
+        structure, calibration, estimated_pairs, recorder, in_force
+    )
+    observed = {(k, column[name]): recorder.one for k, name in enumerate(structure.observables)}
+    pattern = build_pattern(
+        jacobian.by_shift, jacobian.by_shock, observed, len(jacobian), len(shocks), recorder.one
+    )
+    tape, registers = recorder.finish()
+    steady = _integers([bound[name] for name in variables])
+    program = Program(
+        tape,
+        steady,
+        steady if numerical else steady[:0],
+        _integers(residuals),
+        _integers([(*place, value) for place, value in static_jacobian.items()]).reshape(-1, 3),
+        _integers(covariance).reshape(-1, 3),
+        _integers([bound[name] for name in structure.observables]),
+        pattern,
+    )
+    return Linearisation(
+        program,
+        registers,
+        inputs | {name: override for name, (override, _) in moments.items()},
+        in_force | {name: value for name, (_, value) in moments.items()},
+        tuple(every[k] for k in static),
+    )
+
+
+def _integers(values: list[Any]) -> Ints:
+    return np.array(values, dtype=np.int64)

@@ -1,0 +1,159 @@
+"""Dynare's prior families, from their means and standard deviations."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import scipy.stats
+from scipy.special import betaln, gammaln, poch
+
+from dsgekit.numerics.jit import Floats
+
+FAMILIES = ("normal", "beta", "gamma", "inv_gamma1", "inv_gamma2", "uniform", "weibull")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """One estimated parameter. The mean and s.d. describe the law before the bounds truncate it.
+
+    With z = (x - shift) / scale, every family's log density has the one form
+
+        constant + a log(z) + b log(1 - z) - c z^power.
+    """
+
+    name: str
+    family: str
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+    shift: float
+    scale: float
+    constant: float
+    a: float
+    b: float
+    c: float
+    power: float
+    initial: float = math.nan
+
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        return (self.shift, self.scale, self.constant, self.a, self.b, self.c, self.power)
+
+    @property
+    def start(self) -> float:
+        """Where a search begins: the initial value, or else the mean, or else the median."""
+        inside = (x for x in (self.initial, self.mean) if self.lower < x < self.upper)
+        return float(next(inside, self.quantile(np.array(0.5))))
+
+    def log_density(self, value: float) -> float:
+        """As in Dynare, it is not renormalised for the bounds."""
+        if not self.lower <= value <= self.upper:
+            return -math.inf
+        return float(self._law().logpdf(value))
+
+    def _law(self) -> Any:
+        place = {"loc": self.shift, "scale": self.scale}
+        if self.family == "normal":
+            return scipy.stats.norm(**place)
+        if self.family in ("beta", "uniform"):
+            return scipy.stats.beta(self.a + 1, self.b + 1, **place)
+        return scipy.stats.gengamma((self.a + 1) / self.power, self.power, **place)
+
+    def quantile(self, probability: Floats) -> Floats:
+        """Of the truncated law."""
+        law = self._law()
+        low, high = law.cdf([self.lower, self.upper])
+        return np.clip(law.ppf(low + (high - low) * probability), self.lower, self.upper)
+
+    @property
+    def mode(self) -> float:
+        if self.family in ("beta", "uniform"):
+            if self.a <= 0 and self.b <= 0:
+                return math.nan
+            z = 0.0 if self.a <= 0 else 1.0 if self.b <= 0 else self.a / (self.a + self.b)
+        else:
+            z = max(self.a / (self.c * self.power), 0.0) ** (1 / self.power)
+        return min(max(self.shift + self.scale * z, self.lower), self.upper)
+
+
+def _root(function: Any, low: float, high: float) -> float:
+    if not function(low) * function(high) < 0:
+        raise ValueError("no law of this family has that mean and standard deviation")
+    return float(scipy.optimize.brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=500))
+
+
+def _generalised_gamma(family: str, mean: float, sd: float) -> tuple[float, float, float]:
+    """The shape, power and scale of the law of scale * Gamma(shape)^(1 / power)."""
+    spread = (sd / mean) ** 2
+    if family == "gamma":
+        shape, power = 1 / spread, 1.0
+    elif family == "inv_gamma2":
+        shape, power = 2 + 1 / spread, -1.0
+    elif family == "inv_gamma1":
+        power = -2.0
+
+        def excess(k: float) -> float:
+            return 2 * math.log(poch(k + 0.5, 0.5)) - math.log(k * (1 + spread))
+
+        shape = 1.0 if math.isinf(spread) else 1 + _root(excess, 1e-14, 1 + 1 / spread)
+    else:
+        shape = 1.0
+        power = 1 / _root(
+            lambda k: gammaln(1 + 2 * k) - 2 * gammaln(1 + k) - math.log1p(spread), 1e-6, 100
+        )
+    return shape, power, mean / poch(shape, 1 / power)
+
+
+def make_prior(
+    name: str,
+    family: str,
+    moments: tuple[float, float],
+    support: tuple[float, float] = (math.nan, math.nan),
+    bounds: tuple[float, float] = (math.nan, math.nan),
+    initial: float = math.nan,
+) -> Prior:
+    """`support` is Dynare's third and fourth parameter. NaN means not given. Raises ValueError."""
+    (mean, sd), (start, end) = moments, support
+    a = b = c = 0.0
+    power = 1.0
+    if family == "uniform" and not math.isnan(end - start):
+        mean, sd = (start + end) / 2, (end - start) / math.sqrt(12)
+    elif family == "uniform":
+        start, end = mean - math.sqrt(3) * sd, mean + math.sqrt(3) * sd
+    if not math.isfinite(mean) or not sd > 0:
+        raise ValueError("it needs a finite mean and a positive standard deviation")
+    if math.isinf(sd) and not family.startswith("inv_gamma"):
+        raise ValueError("only an inverse gamma can have an infinite standard deviation")
+
+    if family == "normal":
+        shift, scale, constant, c, power = mean, sd, -0.5 * math.log(2 * math.pi), 0.5, 2.0
+    else:
+        shift = start = 0.0 if math.isnan(start) else start
+        if family in ("beta", "uniform"):
+            end = 1.0 if math.isnan(end) else end
+            if not start < mean < end:
+                raise ValueError(f"its mean must lie between {start:g} and {end:g}")
+            scale, widest = end - start, math.sqrt((mean - start) * (end - mean))
+            if sd >= widest:
+                raise ValueError(f"with this mean its s.d. must be below {widest:.4g}")
+            if family == "beta":
+                total = (widest / sd) ** 2 - 1
+                a, b = total * (mean - start) / scale - 1, total * (end - mean) / scale - 1
+            constant = -betaln(a + 1, b + 1)
+        else:
+            if mean <= shift:
+                raise ValueError(f"its mean must be above {shift:g}")
+            end = math.inf
+            shape, power, scale = _generalised_gamma(family, mean - shift, sd)
+            constant, a, c = math.log(abs(power)) - gammaln(shape), shape * power - 1, 1.0
+    lower = float(np.nanmax([-math.inf, start, bounds[0]]))
+    upper = float(np.nanmin([math.inf, end, bounds[1]]))
+    if not lower < upper:
+        raise ValueError(f"its bounds leave no values (lower {lower:g}, upper {upper:g})")
+    if initial < lower or initial > upper:
+        raise ValueError(f"its initial value {initial:g} is outside [{lower:g}, {upper:g}]")
+    form = (shift, scale, constant - math.log(scale), a, b, c, power)
+    return Prior(name, family, mean, sd, lower, upper, *map(float, form), initial)  # type: ignore[call-arg]

@@ -1,0 +1,58 @@
+"""A model solved at one set of parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+import xarray as xr
+
+from dsgekit.analysis import responses, variance
+from dsgekit.statespace.system import LinearSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The result of `Model.solve`. Responses are deviations in the model's own units."""
+
+    parameters: pd.Series = field(repr=False)
+    _system: LinearSystem = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Solution: {len(self._system.variables)} variables, {len(self._system.shocks)} shocks>"
+
+    @property
+    def steady_state(self) -> pd.Series:
+        return pd.Series(self._system.mean, list(self._system.variables), name="steady_state")
+
+    @property
+    def shock_covariance(self) -> pd.DataFrame:
+        shocks = list(self._system.shocks)
+        return pd.DataFrame(self._system.shock_covariance, shocks, shocks)
+
+    def irf(
+        self,
+        periods: int = 20,
+        size: str | float = "sd",
+        *,
+        shocks: Sequence[str] | str | None = None,
+        variables: Sequence[str] | str | None = None,
+        cumulative: bool | Sequence[str] = False,
+    ) -> xr.DataArray:
+        """Impulse responses by (shock, variable, horizon); horizon 0 is the impact.
+
+        `size` is "sd", "unit" or a number. With "sd", correlated shocks are made orthogonal in
+        the order of their declaration. `cumulative` is True, or the variables to cumulate.
+        """
+        return responses.impulse_responses(self._system, periods, size, shocks, variables, cumulative)
+
+    def fevd(
+        self,
+        horizons: Sequence[float] | float = variance.HORIZONS,
+        *,
+        variables: Sequence[str] | str | None = None,
+    ) -> xr.DataArray:
+        """Percent of forecast-error variance by (shock, variable, horizon).
+
+        Horizon 1 is the impact period, and `math.inf` the unconditional variance.
+        """
+        return variance.variance_shares(self._system, horizons, variables)

@@ -1,0 +1,51 @@
+"""The numbers that a model file has computed so far, as MATLAB's workspace would hold them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dsgekit.language.source import Position
+from dsgekit.language.syntax import Call, Name
+from dsgekit.model.algebra import Algebra
+from dsgekit.numerics.tape import Op, apply
+
+
+@dataclass(frozen=True)
+class Scalar:
+    value: float
+    # The parameters that went into it, to warn where one of them is estimated.
+    made_from: frozenset[str] = frozenset()
+    # The MATLAB statement that would have to be run to know it.
+    hidden_by: Position | None = None
+
+
+UNSET = Scalar(math.nan)
+
+
+class Workspace(Algebra[Scalar]):
+    def __init__(self, parameters: Iterable[str], others: Iterable[str]) -> None:
+        self.parameters = dict.fromkeys(parameters, UNSET)
+        self.initial = dict.fromkeys(others, Scalar(0.0))
+        self.matlab = {"pi": Scalar(math.pi), "eps": Scalar(math.ulp(1.0))}
+        self.matlab |= {"true": Scalar(1.0), "false": Scalar(0.0)}
+
+    def number(self, value: float) -> Scalar:
+        return Scalar(value)
+
+    def operate(self, op: Op, a: Scalar, b: Scalar) -> Scalar:
+        hidden_by = a.hidden_by or b.hidden_by
+        value = math.nan if hidden_by else apply(int(op), a.value, b.value)
+        return Scalar(value, a.made_from | b.made_from, hidden_by)
+
+    def lookup(self, node: Name | Call) -> Scalar | None:
+        if isinstance(node, Call):
+            # An element of a MATLAB array.
+            array = self.matlab.get(node.name)
+            return array if array and array.hidden_by else None
+        if node.name in self.parameters:
+            known = self.parameters[node.name]
+            return Scalar(known.value, known.made_from | {node.name}, known.hidden_by)
+        return self.initial.get(node.name) or self.matlab.get(node.name)
+
+    def known_names(self) -> Iterable[str]:
+        return [*self.parameters, *self.initial, *self.matlab]

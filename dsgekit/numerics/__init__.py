@@ -1,0 +1,1 @@
+"""Compiled building blocks: the compiler's settings, vector instructions and small matrices."""

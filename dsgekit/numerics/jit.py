@@ -1,0 +1,75 @@
+"""How kernels are compiled, and where their machine code is cached."""
+
+import functools
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(rb"^from (dsgekit\.[\w.]+) import", re.MULTILINE)
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("DSGEKIT_CACHE") or platformdirs.user_cache_dir("dsgekit"))
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """A hash of a module's source and of everything that it imports from this package.
+
+    numba watches only a function's own file, and would run stale code after a change to a callee.
+    """
+    path = _PACKAGE_PARENT.joinpath(*module.split("."))
+    source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    imported = "".join(_fingerprint(name.decode()) for name in _OWN_IMPORT.findall(source))
+    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    # Without reference counting (_nrt) a kernel cannot allocate, and array views cost nothing.
+    decorate = numba.njit(
+        cache=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
+    )
+    config: Any = numba.config
+    others_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder() / _fingerprint(function.__module__))
+    try:
+        return cast(_Function, decorate(function))
+    finally:
+        config.CACHE_DIR = others_folder
+
+
+def entry_point(function: _Function) -> _Function:
+    """A kernel that Python may call."""
+    return _compile(function)
+
+
+def compiled(function: _Function) -> _Function:
+    """A kernel for other kernels only. Calling it from Python crashes the interpreter."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inlined(function: _Function) -> _Function:
+    """As `compiled`, for a kernel so short that a call would cost as much as its work."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def merged(function: _Function) -> _Function:
+    """A step that is compiled as part of its one caller.
+
+    numba compiles a kernel's callees again at every level above them, so each level saved
+    shortens the first run by seconds.
+    """
+    return cast(_Function, numba.njit(inline="always")(function))

@@ -1,0 +1,1 @@
+"""Solvers of linear rational-expectations models, and their verdicts."""

@@ -1,0 +1,183 @@
+"""The solver of the hot path: structure-preserving doubling, with a proof of its verdict.
+
+Given a guess of the rule, write E_t f_{t+1} = guess @ s_t + g_{t+1}. One sparse LU then removes
+all the variables but s and g:
+
+    s_t = E s_{t-1} + G g_{t+1},    g_t = H s_{t-1} + F g_{t+1}.
+
+Composing this map with itself doubles the horizon, and H converges to rule - guess. At the rule
+itself the model's roots are those of E and the reciprocals of those of F, so the solution is
+unique just when both are stable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgekit.numerics import lu
+from dsgekit.numerics.dense import (
+    add_product,
+    add_scaled,
+    copy,
+    copy_columns,
+    fill,
+    largest,
+    multiply,
+    padded,
+)
+from dsgekit.numerics.jit import Floats, Ints, compiled
+from dsgekit.numerics.powers import EXPLODES, LINGERS, POWERS, square_until_negligible
+from dsgekit.numerics.simd import call_back
+from dsgekit.numerics.status import Status
+from dsgekit.solve.form import Pattern
+
+
+_PASSED_ON = (Status.UNDECIDED, Status.NOT_FINITE, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)
+
+
+class SolverWork(NamedTuple):
+    """Sizes: v variables, m observables, n states, k shocks, f forward terms."""
+
+    guess: Floats  # (f, n)
+    rule: Floats  # (f, n)
+    factors: Floats  # (2, v, v), the LU factors of the matrix on y_t
+    pivots: Ints  # (2, v)
+    expectation: Floats  # (f, v), rule @ state_of
+    policy: Floats  # (v, n + k + f), y_t by [s_{t-1}; e_t; g_{t+1}]
+    reduced: Floats  # (m + n + f, n + k + f), [observed_t; s_t; f_t] by the same
+    backward_powers: Floats  # (POWERS, n, n), of E
+    forward_powers: Floats  # (POWERS, f, f), of F
+    counts: Ints  # how many powers of each it takes to be negligible
+    state_by_forward: Floats  # (2, n, f), scratch
+    forward_by_state: Floats  # (2, f, n), scratch
+
+
+def solver_work(pattern: Pattern, guess: Floats) -> SolverWork:
+    _, _, v, m, n, k, f = pattern
+    work = SolverWork(
+        padded(f, n),
+        padded(f, n),
+        padded(2, v, v),
+        np.zeros((2, max(v, f)), np.int64),
+        padded(f, v),
+        padded(v, n + k + f),
+        padded(m + n + f, n + k + f),
+        padded(POWERS, n, n),
+        padded(POWERS, f, f),
+        np.zeros(2, np.int64),
+        padded(2, n, f),
+        padded(2, f, n),
+    )
+    work.guess[:, :n] = guess
+    return work
+
+
+@compiled
+def _reduce(pattern: Pattern, values: Floats, work: SolverWork) -> bool:
+    """Eliminate y_t under work.rule; E, F, G and H are left in the first slot of their arrays."""
+    equations, readout, v, m, n, k, f = pattern
+    matrix, policy, reduced = work.factors[0], work.policy, work.reduced
+    gap = work.forward_by_state[0]
+    backward, forward = work.backward_powers[0], work.forward_powers[0]
+    for out in (matrix, policy, reduced, work.expectation, gap, backward, forward):
+        fill(out, 0.0)
+    for e in range(len(readout)):
+        state = readout[e, 0] - m
+        if 0 <= state < n:
+            for j in range(f):
+                work.expectation[j, readout[e, 1]] += work.rule[j, state] * values[readout[e, 2]]
+    for e in range(len(equations)):
+        row, column, value = equations[e, 0], equations[e, 1], values[equations[e, 2]]
+        if column < v:
+            matrix[row, column] += value
+        else:
+            policy[row, column - v] = -value
+            if column >= v + n + k:
+                lu.add_row(matrix, row, value, work.expectation, column - v - n - k)
+    if not lu.factor(matrix, work.factors[1], work.pivots[0]):
+        return False
+    lu.solve(matrix, work.factors[1], work.pivots[0], policy)
+    for e in range(len(readout)):
+        lu.add_row(reduced, readout[e, 0], values[readout[e, 2]], policy, readout[e, 1])
+
+    fill(work.state_by_forward[0], 0.0)
+    copy_columns(backward, 0, reduced[m:], 0, n)
+    copy_columns(work.state_by_forward[0], 0, reduced[m:], n + k, f)
+    copy_columns(forward, 0, reduced[m + n :], n + k, f)
+    copy_columns(gap, 0, reduced[m + n :], 0, n)
+    add_scaled(gap, gap, -1.0, work.rule)
+    return largest(reduced) < np.inf
+
+
+@compiled
+def _double(work: SolverWork) -> bool:
+    """Add the limit of H to work.rule."""
+    backward, forward = work.backward_powers, work.forward_powers
+    lead, carried = work.state_by_forward[0], work.state_by_forward[1]
+    gap, reached = work.forward_by_state[0], work.forward_by_state[1]
+    loop, lower, onward = forward[2], forward[3], forward[4]
+    for step in range(40):
+        now, after = step % 2, 1 - step % 2
+        remainder = largest(backward[now]) * largest(forward[now])
+        if remainder < 1e-14:
+            add_scaled(work.rule, work.rule, 1.0, gap)
+            return True
+        if not remainder < np.inf:
+            break
+        fill(loop, 0.0)
+        for i in range(len(loop)):
+            loop[i, i] = 1.0
+        add_product(loop, loop, -1.0, gap, lead)
+        if not lu.factor(loop, lower, work.pivots[1]):
+            break
+        multiply(reached, gap, backward[now])
+        copy(onward, forward[now])
+        lu.solve(loop, lower, work.pivots[1], reached)
+        lu.solve(loop, lower, work.pivots[1], onward)
+        multiply(carried, backward[now], lead)
+        add_product(gap, gap, 1.0, forward[now], reached)
+        add_product(lead, lead, 1.0, carried, onward)
+        multiply(backward[after], backward[now], backward[now])
+        add_product(backward[after], backward[after], 1.0, carried, reached)
+        multiply(forward[after], forward[now], onward)
+    return False
+
+
+@compiled
+def _count_powers(work: SolverWork) -> None:
+    work.counts[0] = square_until_negligible(work.backward_powers)
+    work.counts[1] = square_until_negligible(work.forward_powers)
+
+
+@compiled
+def solve_doubling(pattern: Pattern, values: Floats, work: SolverWork, ask_qz: int) -> Status:
+    """Solve the model into `work`. UNIT_ROOT means unique, but not stationary.
+
+    `ask_qz` is the address of a function that returns QZ's verdict and writes its rule.
+    """
+    copy(work.rule, work.guess)
+    if (
+        _reduce(pattern, values, work)
+        and _double(work)
+        and _reduce(pattern, values, work)
+        and largest(work.forward_by_state[0]) <= 1e-11 * (1.0 + largest(work.rule))
+    ):
+        _count_powers(work)
+        backward, forward = work.counts[0], work.counts[1]
+        if backward >= 0 and forward >= 0:
+            return Status.OK
+        if backward >= 0 and forward == EXPLODES:
+            return Status.INDETERMINATE
+        if backward == EXPLODES and forward >= 0:
+            return Status.NO_STABLE_SOLUTION
+
+    verdict = call_back(ask_qz)
+    for failure in _PASSED_ON:
+        if verdict == failure.value:
+            return failure
+    if verdict != Status.OK.value or not _reduce(pattern, values, work):
+        return Status.RANK_FAILURE
+    _count_powers(work)
+    if work.counts[1] == LINGERS:
+        work.counts[1] = POWERS - 1
+    return Status.OK if min(work.counts[0], work.counts[1]) >= 0 else Status.UNIT_ROOT

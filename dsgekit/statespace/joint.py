@@ -1,0 +1,69 @@
+"""The form of the system that the filters share, and its one-step prediction.
+
+With m observables y and n states s,
+
+    [y_t - mean_t; s_t] = dynamics @ s_{t-1} + noise_t,    Var(noise_t) = noise.
+
+Observing last period's state keeps the state minimal: observables need not be part of it.
+A name that ends in `_bar` is the derivative of the weighted log likelihood by that quantity.
+"""
+
+from typing import NamedTuple
+
+from dsgekit.numerics.dense import add_product, add_scaled, multiply, padded, transpose
+from dsgekit.numerics.jit import Floats, compiled
+
+
+class JointSystem(NamedTuple):
+    dynamics: Floats  # (m + n, n)
+    noise: Floats  # (m + n, m + n)
+    mean: Floats  # (dates, m)
+    start: Floats  # (n, n), the variance of the state before the first date
+
+
+class Prediction(NamedTuple):
+    variance: Floats  # (m + n, m + n), of [y_t; s_t]
+    variance_bar: Floats
+    dynamics_t: Floats  # (n, m + n)
+    tall: Floats  # (m + n, n), scratch
+    square: Floats  # (m + n, m + n), scratch
+
+
+def empty_system(observables: int, states: int, dates: int) -> JointSystem:
+    rows = observables + states
+    return JointSystem(
+        padded(rows, states), padded(rows, rows), padded(dates, observables), padded(states, states)
+    )
+
+
+def empty_prediction(observables: int, states: int) -> Prediction:
+    rows = observables + states
+    return Prediction(
+        padded(rows, rows),
+        padded(rows, rows),
+        padded(states, rows),
+        padded(rows, states),
+        padded(rows, rows),
+    )
+
+
+@compiled
+def predict(system: JointSystem, work: Prediction, state_variance: Floats) -> None:
+    """work.variance = dynamics @ state_variance @ dynamics.T + noise"""
+    multiply(work.tall, system.dynamics, state_variance)
+    add_product(work.variance, system.noise, 1.0, work.tall, work.dynamics_t)
+
+
+@compiled
+def predict_adjoint(
+    system: JointSystem, bar: JointSystem, work: Prediction, state_variance: Floats
+) -> None:
+    """Add work.variance_bar's effects to `bar`; bar.start becomes that of `state_variance`."""
+    symmetric = work.variance_bar
+    transpose(work.square, symmetric)
+    add_scaled(work.square, work.square, -1.0, symmetric)
+    add_scaled(symmetric, symmetric, 0.5, work.square)
+    add_scaled(bar.noise, bar.noise, 1.0, symmetric)
+    multiply(work.tall, symmetric, system.dynamics)
+    add_product(bar.dynamics, bar.dynamics, 2.0, work.tall, state_variance)
+    multiply(bar.start, work.dynamics_t, work.tall)
