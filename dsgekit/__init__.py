@@ -1,0 +1,58 @@
+"""DSGE models with drifting parameters, estimated from Dynare files."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dsgekit.errors import DsgekitError, DsgekitWarning
+
+if TYPE_CHECKING:
+    from dsgekit import plots
+    from dsgekit.data.load import load_data
+    from dsgekit.data.tables import save_table
+    from dsgekit.inference.estimate import estimate, open_run
+    from dsgekit.inference.fit import Fit
+    from dsgekit.inference.posterior import LocalPosterior
+    from dsgekit.model.model import Model, load_model
+    from dsgekit.model.solution import Solution
+
+__all__ = [
+    "DsgekitError",
+    "DsgekitWarning",
+    "Fit",
+    "LocalPosterior",
+    "Model",
+    "Solution",
+    "estimate",
+    "load_data",
+    "load_model",
+    "open_run",
+    "plots",
+    "save_table",
+]
+
+# Imported on first use, so that workers and `dsgekit --help` start quickly.
+_HOMES = {
+    "Fit": "inference.fit",
+    "LocalPosterior": "inference.posterior",
+    "Model": "model.model",
+    "Solution": "model.solution",
+    "estimate": "inference.estimate",
+    "load_data": "data.load",
+    "load_model": "model.model",
+    "open_run": "inference.estimate",
+    "save_table": "data.tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("dsgekit.plots")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("dsgekit-tvp")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dsgekit' has no attribute '{name}'")
+    return getattr(import_module(f"dsgekit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -37,9 +37,15 @@ def orthogonal_impulses(covariance: Floats) -> Floats:
     return factor
 
 
-def labelled(values: Floats, shocks: Sequence[str], variables: Sequence[str], horizons: Sequence[float]) -> xr.DataArray:
+def labelled(
+    values: Floats, shocks: Sequence[str], variables: Sequence[str], horizons: Sequence[float]
+) -> xr.DataArray:
     """From values by (horizon, [draw,] variable, shock)."""
-    dims = ("horizon", "draw", "variable", "shock") if values.ndim == 4 else ("horizon", "variable", "shock")
+    dims = (
+        ("horizon", "draw", "variable", "shock")
+        if values.ndim == 4
+        else ("horizon", "variable", "shock")
+    )
     coords = {"shock": list(shocks), "variable": list(variables), "horizon": list(horizons)}
     return xr.DataArray(values, coords, dims).transpose(..., "shock", "variable", "horizon")
 

@@ -20,13 +20,19 @@ def _periods(labels: pd.Index, source: str) -> pd.PeriodIndex:
         step = np.gcd.reduce(np.diff(months.asi8))
         return months.asfreq("Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M")
     text = labels.astype(str).str.strip()
-    for pattern, frequency in ((r"\d{4}Q[1-4]", "Q"), (r"\d{4}-(0[1-9]|1[0-2])", "M"), (r"\d{4}", "Y")):
+    for pattern, frequency in (
+        (r"\d{4}Q[1-4]", "Q"),
+        (r"\d{4}-(0[1-9]|1[0-2])", "M"),
+        (r"\d{4}", "Y"),
+    ):
         matches = text.str.fullmatch(pattern)
         if matches.all():
             return pd.PeriodIndex(text, freq=frequency)
         if matches[0]:
             break
-    raise DataError(f"{source}: '{text[matches.argmin()]}' is not a date like 1966Q1, 1966-01 or 1966.")
+    raise DataError(
+        f"{source}: '{text[matches.argmin()]}' is not a date like 1966Q1, 1966-01 or 1966."
+    )
 
 
 def _tidy(frame: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -44,7 +50,9 @@ def _tidy(frame: pd.DataFrame, source: str) -> pd.DataFrame:
         )
     every = pd.period_range(frame.index.min(), frame.index.max(), name="date")
     if len(skipped := every.difference(frame.index)):
-        message = f"{source} skips {len(skipped)} period(s), from {skipped[0]}; they count as missing."
+        message = (
+            f"{source} skips {len(skipped)} period(s), from {skipped[0]}; they count as missing."
+        )
         warnings.warn(message, DsgekitWarning, stacklevel=3)
     return numbers.reindex(every)
 
@@ -55,7 +63,9 @@ def load_data(source: Any) -> pd.DataFrame:
         return _tidy(source, "The data")
     path = _BUNDLED.get(source, Path(source))
     if not path.is_file():
-        raise DataError(f"There is no data file or bundled set '{source}'.{suggestion(source, _BUNDLED)}")
+        raise DataError(
+            f"There is no data file or bundled set '{source}'.{suggestion(source, _BUNDLED)}"
+        )
     try:
         cells = pd.read_csv(path, index_col=0, header=None, dtype=str)
     except (OSError, ValueError) as error:

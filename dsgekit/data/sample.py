@@ -62,15 +62,22 @@ def select_dates(dates: Any, index: pd.PeriodIndex) -> list[int]:
         return list(range(len(index)))
     positions: set[int] = set()
     for item in dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]:
-        span = re.fullmatch(r"([^:]*):([^:]*)(?::([1-9]\d*))?", item) if isinstance(item, str) else None
+        span = (
+            re.fullmatch(r"([^:]*):(?![Qq])([^:]*)(?::([1-9]\d*))?", item)
+            if isinstance(item, str)
+            else None
+        )
         if span is None:
             positions.add(locate(item, index))
             continue
-        first = locate(span[1], index) if span[1] else 0
-        last = locate(span[2], index) if span[2] else len(index) - 1
+        every = pd.period_range(index[0], index[-1])
+        first = locate(span[1], every) if span[1] else 0
+        last = locate(span[2], every) if span[2] else len(every) - 1
         if last < first:
             raise OptionError(f"The span '{item}' ends before it begins.")
-        positions.update(range(first, last + 1, int(span[3] or 1)))
+        positions.update(
+            np.flatnonzero(index.isin(every[first : last + 1 : int(span[3] or 1)])).tolist()
+        )
     if not positions:
         raise OptionError("Name at least one date.")
     return sorted(positions)

@@ -66,7 +66,9 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         raise ModelError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
     if len(content) > MAX_BYTES:
-        raise ModelError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes for a model file.")
+        raise ModelError(
+            f"{path} is larger than the limit of {MAX_BYTES:,} bytes for a model file."
+        )
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
     try:

@@ -1,23 +1,28 @@
 """The compiled log posterior: the prior times the weighted likelihood, and its gradient."""
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
 
 from dsgekit.model.engine import Engine, evaluate
-from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
+from dsgekit.numerics.jit import Floats, Ints, c_function, compiled, entry_point, is_cached
+from dsgekit.numerics.packing import IntVector, Matrix, call_address, pack, unpack, vector_at
 from dsgekit.numerics.status import Status
 
 
 class PriorTable(NamedTuple):
-    registers: Ints  # of the estimated parameters
-    coefficients: Floats  # (parameters, 9): lower, upper, then Prior.coefficients
-    slopes: Floats  # (2, parameters): of each parameter, and of its log prior, by its coordinate
+    registers: IntVector  # of the estimated parameters
+    coefficients: Matrix  # (parameters, 9): lower, upper, then Prior.coefficients
+    slopes: Matrix  # (2, parameters): of each parameter, and of its log prior, by its coordinate
 
 
 class Target(NamedTuple):
     engine: Engine
     priors: PriorTable
-    tally: Ints  # evaluations by Status; entry 0 holds the latest one's Status
+    tally: IntVector  # evaluations by Status; entry 0 holds the latest one's Status
 
 
 @compiled
@@ -63,17 +68,20 @@ def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrain
     return total
 
 
-@entry_point
-def log_density(
-    target: Target, weights: Floats, point: Floats, gradient: Floats, unconstrained: bool
+def _log_density(
+    table: Any,
+    weights_at: Any,
+    dates: int,
+    point_at: Any,
+    gradient_at: Any,
+    slopes: int,
+    unconstrained: int,
 ) -> float:
-    """-inf for a rejected point. The filter runs over len(weights) dates.
-
-    `gradient` is filled unless it is empty. With `unconstrained`, the point is in coordinates that
-    range over all numbers, and the density is theirs.
-    """
+    target = unpack(table, Target)
     engine, priors = target.engine, target.priors
-    total = _log_prior(priors, engine.registers, point, unconstrained)
+    weights, gradient = vector_at(weights_at, dates), vector_at(gradient_at, slopes)
+    point = vector_at(point_at, len(priors.registers))
+    total = _log_prior(priors, engine.registers, point, unconstrained != 0)
     status = Status.OUTSIDE_PRIOR
     if math.isfinite(total):
         status = evaluate(engine, len(weights), weights if len(gradient) else weights[:0])
@@ -90,3 +98,41 @@ def log_density(
     target.tally[status.value] += 1
     target.tally[0] = status.value
     return total if status == Status.OK else -math.inf
+
+
+@functools.cache
+def _machine_code() -> Any:
+    words, numbers, word = types.CPointer(types.int64), types.CPointer(types.float64), types.int64
+    return c_function(
+        _log_density, types.float64(words, numbers, word, numbers, numbers, word, word)
+    )
+
+
+def needs_compiling() -> bool:
+    return not is_cached(_log_density)
+
+
+def make_handle(target: Target) -> Ints:
+    """What `log_density` takes in place of the target, which must outlive it."""
+    return np.concatenate([pack(target), [_machine_code().address]])
+
+
+@entry_point
+def log_density(
+    handle: Ints, weights: Floats, point: Floats, gradient: Floats, unconstrained: bool
+) -> float:
+    """-inf for a rejected point. The filter runs over len(weights) dates.
+
+    `gradient` is filled unless it is empty. With `unconstrained`, the point is in coordinates that
+    range over all numbers, and the density is theirs. All arrays must be contiguous.
+    """
+    arguments = (
+        handle.ctypes.data,
+        weights.ctypes.data,
+        len(weights),
+        point.ctypes.data,
+        gradient.ctypes.data,
+        len(gradient),
+        1 if unconstrained else 0,
+    )
+    return call_address(handle[-1], arguments)

@@ -7,6 +7,7 @@ from dsgekit.model.linearise import Program
 from dsgekit.model.newton import NewtonWork, find_steady_state, steady_state_adjoint
 from dsgekit.numerics.dense import copy, copy_columns, fill, multiply, transpose
 from dsgekit.numerics.jit import Floats, compiled, merged
+from dsgekit.numerics.packing import Matrices, Matrix, Vector
 from dsgekit.numerics.powers import sum_backward, sum_forward
 from dsgekit.numerics.status import Status
 from dsgekit.solve.adjoint import SolverAdjoint, solution_adjoint
@@ -17,24 +18,24 @@ from dsgekit.statespace.filter import Filter, run_filter
 class NoiseWork(NamedTuple):
     """Sizes: m observables, n states, and k + m sources of noise (shocks, measurement errors)."""
 
-    covariance: Floats  # (2, k + m, k + m); the second is scratch
-    loading: Floats  # (3, m + n, k + m): the loading, its product with the covariance, scratch
-    loading_t: Floats  # (k + m, m + n)
-    square: Floats  # (2, n, n), scratch
+    covariance: Matrices  # (2, k + m, k + m); the second is scratch
+    loading: Matrices  # (3, m + n, k + m): the loading, its product with the covariance, scratch
+    loading_t: Matrix  # (k + m, m + n)
+    square: Matrices  # (2, n, n), scratch
 
 
 class Engine(NamedTuple):
     program: Program
-    registers: Floats
-    registers_bar: Floats
+    registers: Vector
+    registers_bar: Vector
     newton: NewtonWork
     solver: SolverWork
     solver_adjoint: SolverAdjoint
     ask_qz: int
     noise: NoiseWork
     filter: Filter
-    data: Floats  # (dates, m)
-    terms: Floats
+    data: Matrix  # (dates, m)
+    terms: Vector
 
 
 @compiled
@@ -103,7 +104,9 @@ def _differentiate(engine: Engine, dates: int) -> None:
         for j in range(k):
             reduced_bar[i, n + j] = 2.0 * scratch[i, j]
 
-    solution_adjoint(program.pattern, engine.registers, registers_bar, solver, engine.solver_adjoint)
+    solution_adjoint(
+        program.pattern, engine.registers, registers_bar, solver, engine.solver_adjoint
+    )
     steady_state_adjoint(program, engine.registers, registers_bar, engine.newton)
 
 

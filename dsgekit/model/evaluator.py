@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsgekit.model.density import PriorTable, Target, log_density
+from dsgekit.model.density import PriorTable, Target, log_density, make_handle
 from dsgekit.model.engine import Engine, NoiseWork
 from dsgekit.model.linearise import Program
 from dsgekit.model.newton import newton_work
@@ -21,6 +21,7 @@ from dsgekit.solve.qz import solve_qz
 from dsgekit.statespace.filter import empty_filter
 
 NOTHING = np.empty(0)
+_contiguous = np.ascontiguousarray
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Blueprint:
     data: Floats
     priors: Sequence[Prior]
     estimated: Ints  # their registers
+    quantiles: Floats  # (19, priors): at 5%, 10%, ..., 95%
 
 
 def _noise_work(observables: int, states: int, shocks: int) -> NoiseWork:
@@ -72,7 +74,7 @@ class Evaluator:
                 interruptions.append(interruption)
                 return Status.UNDECIDED
 
-        self._callback = ctypes.CFUNCTYPE(ctypes.c_int64)(ask_qz)
+        self._callback = ctypes.CFUNCTYPE(ctypes.c_double)(ask_qz)
         self.engine = Engine(
             program,
             registers,
@@ -90,7 +92,8 @@ class Evaluator:
         table = PriorTable(
             blueprint.estimated.copy(), np.array(rows).reshape(-1, 9), np.zeros((2, len(rows)))
         )
-        self.target = Target(self.engine, table, np.zeros(len(Status), np.int64))
+        self._target = Target(self.engine, table, np.zeros(len(Status), np.int64))
+        self.handle = make_handle(self._target)
 
     def __reduce__(self) -> tuple[type["Evaluator"], tuple[Blueprint]]:
         return Evaluator, (self.blueprint,)
@@ -102,16 +105,22 @@ class Evaluator:
     @property
     def status(self) -> Status:
         """Of the latest evaluation."""
-        return Status(self.target.tally[0])
+        return Status(self._target.tally[0])
 
     @property
     def tally(self) -> Ints:
         """Evaluations so far, by Status."""
-        return np.concatenate([[0], self.target.tally[1:]])
+        return np.concatenate([[0], self._target.tally[1:]])
 
     def log_density(
-        self, weights: Floats, point: Floats, gradient: Floats = NOTHING, unconstrained: bool = False
+        self,
+        weights: Floats,
+        point: Floats,
+        gradient: Floats = NOTHING,
+        unconstrained: bool = False,
     ) -> float:
-        value = log_density(self.target, weights, point, gradient, unconstrained)
+        value = log_density(
+            self.handle, _contiguous(weights), _contiguous(point), gradient, unconstrained
+        )
         self.check_interrupted()
         return value

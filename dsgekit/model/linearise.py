@@ -14,6 +14,7 @@ from dsgekit.model.recorder import Recorder, Registers
 from dsgekit.model.structure import Structure, check_counts
 from dsgekit.model.symbolic import Dated, Equations
 from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.packing import IntMatrix, IntVector
 from dsgekit.numerics.tape import Op
 from dsgekit.solve.form import Pattern, build_pattern
 
@@ -21,13 +22,15 @@ from dsgekit.solve.form import Pattern, build_pattern
 class Program(NamedTuple):
     """A tape, and the registers in which it leaves each result."""
 
-    tape: Ints
-    steady: Ints  # by variable
-    unknowns: Ints  # the same registers if they must be solved for, else empty
-    residuals: Ints  # by equation, at the steady state
-    static_jacobian: Ints  # rows of (equation, variable, register)
-    covariance: Ints  # rows of (row, column, register), over the shocks and then the observables
-    means: Ints  # by observable
+    tape: IntMatrix
+    steady: IntVector  # by variable
+    unknowns: IntVector  # the same registers if they must be solved for, else empty
+    residuals: IntVector  # by equation, at the steady state
+    static_jacobian: IntMatrix  # rows of (equation, variable, register)
+    covariance: (
+        IntMatrix  # rows of (row, column, register), over the shocks and then the observables
+    )
+    means: IntVector  # by observable
     pattern: Pattern
 
 
@@ -92,7 +95,9 @@ def _record_steady_state(structure: Structure, scope: Registers) -> None:
 
 def _require_linear(equations: Equations, slopes: Mapping[Dated, Any], equation: Equation) -> None:
     for dated, slope in slopes.items():
-        others = sorted(other.name for other in equations.dated_in(slope) if other.shift is not None)
+        others = sorted(
+            other.name for other in equations.dated_in(slope) if other.shift is not None
+        )
         if dated.shift is not None and others:
             raise equation.position.error(
                 f"the model is declared linear, but the coefficient on '{dated.name}' depends on "

@@ -45,8 +45,9 @@ class Model:
     """A linearised DSGE model. Get one from `load_model`."""
 
     def __init__(self, text: str, file: str) -> None:
-        self.name, self._text, self._file = Path(file).stem, text, file
-        statements = parse(Source(split_lines(text, file)))
+        source = Source(split_lines(text, file))
+        self.name, self._text, self._file = Path(file).stem, source.text, file
+        statements = parse(source)
         structure = self._structure = read_structure(file, statements)
         self._calibration = calibrate(structure, statements)
         self._estimated = read_estimated(structure, statements, self._calibration.workspace)
@@ -68,6 +69,9 @@ class Model:
             f"<Model {self.name}: {len(self.variables)} variables, {len(self.shocks)} shocks, "
             f"{len(self.observables)} observables, {len(self._estimated.priors)} estimated parameters>"
         )
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[str, str]]:
+        return Model, (self._text, self._file)
 
     def _warnings(self) -> list[str]:
         structure, used = self._structure, self._structure.names_in_equations()
@@ -96,7 +100,15 @@ class Model:
     def priors(self) -> pd.DataFrame:
         """By estimated parameter. The mean and s.d. are before truncation; the rest, after."""
         rows = {
-            name: (p.family, p.mean, p.sd, p.lower, p.upper, p.mode, *p.quantile(np.array([0.05, 0.5, 0.95])))
+            name: (
+                p.family,
+                p.mean,
+                p.sd,
+                p.lower,
+                p.upper,
+                p.mode,
+                *p.quantile(np.array([0.05, 0.5, 0.95])),
+            )
             for name, p in self._estimated.priors.items()
         }
         columns = ["family", "mean", "sd", "lower", "upper", "mode", "q05", "q50", "q95"]
@@ -123,7 +135,9 @@ class Model:
 
     def _require_values(self, registers: Floats) -> None:
         linear, program = self._linear, self._linear.program
-        unset = [n for n in self._structure.named("parameter") if np.isnan(registers[linear.inputs[n]])]
+        unset = [
+            n for n in self._structure.named("parameter") if np.isnan(registers[linear.inputs[n]])
+        ]
         results = (program.pattern.coefficients, program.residuals, program.covariance[:, 2])
         needed = sources(program.tape, np.concatenate(results).tolist()) if unset else set()
         for name in unset:
@@ -134,7 +148,9 @@ class Model:
             if hidden_by:
                 cause = f"comes from MATLAB ({hidden_by}), which dsgekit does not run"
             elif assigned_at:
-                cause = "is not a number: its formula is undefined, or reads a parameter not yet set"
+                cause = (
+                    "is not a number: its formula is undefined, or reads a parameter not yet set"
+                )
             else:
                 cause = "is never given a value"
             raise (assigned_at or self._structure.symbols[name].position).error(
@@ -159,7 +175,9 @@ class Model:
             raise explain(self._file, verdict, form, self.variables)
         return registers, verdict.rule
 
-    def _system(self, registers: Floats, by_state: Floats, by_shock: Floats, state: Floats) -> LinearSystem:
+    def _system(
+        self, registers: Floats, by_state: Floats, by_shock: Floats, state: Floats
+    ) -> LinearSystem:
         """From the registers, the policy's two parts, and the state by [past state, shocks]."""
         program, size, shocks = self._linear.program, len(self.variables), len(self.shocks)
         rows, columns, values = program.covariance[(program.covariance[:, :2] < shocks).all(1)].T
@@ -184,9 +202,10 @@ class Model:
         state = form.state_of @ np.hstack([by_state, by_shock])
         system = self._system(registers, by_state, by_shock, state)
         covariance = system.shock_covariance
-        if not np.isfinite(covariance).all() or (
-            np.linalg.eigvalsh(covariance) < -1e-12 * np.trace(covariance)
-        ).any():
+        if (
+            not np.isfinite(covariance).all()
+            or (np.linalg.eigvalsh(covariance) < -1e-12 * np.trace(covariance)).any()
+        ):
             raise SolutionError(f"{self._file}: {REASONS[Status.INVALID_COVARIANCE]}.")
         return Solution(self._listed(self._values(registers)), system)
 
@@ -203,10 +222,19 @@ class Model:
             state[i] = engine.solver.reduced[m : m + n, : n + k]
         return self._system(registers, by_both[..., :n], by_both[..., n:], state)
 
-    def _observations(self, data: Any, presample: int = 0) -> pd.DataFrame:
+    def _labels(self) -> dict[str, tuple[str | None, str | None]]:
+        """The long name and the TeX name of each name that has either."""
+        labels = {name: (s.long_name, s.tex) for name, s in self._structure.symbols.items()}
+        for name in (*self.shocks, *self.observables):
+            long_name, tex = labels[name]
+            size = (long_name and f"s.d., {long_name}", tex and rf"\sigma({tex})")
+            labels.setdefault(f"sd_{name}", size)
+        return {name: label for name, label in labels.items() if any(label)}
+
+    def _sample(self, data: Any, presample: int | None) -> tuple[pd.DataFrame, int]:
         if not self.observables:
             raise ModelError(f"{self._file} names no observables. List them after 'varobs'.")
-        return observations(data, self.observables, presample)
+        return observations(data, self.observables, presample or 0), presample or 0
 
     def _blueprint(self, data: Floats) -> Blueprint:
         """For estimation. Solver and steady state start from the first point that can be solved."""
@@ -217,7 +245,9 @@ class Model:
                 f"'{name}' has no prior. Give it one, or two finite bounds for a flat prior."
             )
         if not estimated.priors:
-            raise ModelError(f"{self._file} has nothing to estimate. Add an estimated_params block.")
+            raise ModelError(
+                f"{self._file} has nothing to estimate. Add an estimated_params block."
+            )
         try:
             registers, rule = self._solve(None)
         except SolutionError:
@@ -230,22 +260,29 @@ class Model:
             else prior
             for name, prior in estimated.priors.items()
         ]
-        return Blueprint(linear.program, registers, rule, data, priors, positions)
+        quantiles = np.column_stack([prior.quantile(np.arange(1, 20) / 20) for prior in priors])
+        return Blueprint(linear.program, registers, rule, data, priors, positions, quantiles)
 
-    def log_likelihood(self, data: Any, parameters: Overrides = None, *, presample: int = 0) -> pd.Series:
+    def log_likelihood(
+        self, data: Any, parameters: Overrides = None, *, presample: int | None = None
+    ) -> pd.Series:
         """The log density of each date's observations given the earlier ones.
 
         The first `presample` dates only start the filter, and get no term.
         """
-        frame = self._observations(data, presample)
+        frame, presample = self._sample(data, presample)
         registers, rule = self._solve(parameters)
         nothing = np.empty(0, np.int64)
         evaluator = Evaluator(
-            Blueprint(self._linear.program, registers, rule, frame.to_numpy(), (), nothing)
+            Blueprint(self._linear.program, registers, rule, frame.to_numpy(), (), nothing, NOTHING)
         )
         if evaluator.log_density(np.ones(len(frame)), NOTHING) == -math.inf:
-            raise SolutionError(f"{self._file} has no likelihood here: {REASONS[evaluator.status]}.")
-        return pd.Series(evaluator.engine.terms, frame.index, name="log_likelihood").iloc[presample:]
+            raise SolutionError(
+                f"{self._file} has no likelihood here: {REASONS[evaluator.status]}."
+            )
+        return pd.Series(evaluator.engine.terms, frame.index, name="log_likelihood").iloc[
+            presample:
+        ]
 
     def log_prior(self, parameters: Overrides = None) -> float:
         """At the calibration, with any overrides. Densities are not renormalised for their bounds."""
@@ -256,7 +293,9 @@ class Model:
 def _bundled_models() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # In a wheel the folder lies inside the package; in a checkout, beside it.
-    folder = next(f for f in (package / "model_files", package.parent / "model_files") if f.is_dir())
+    folder = next(
+        f for f in (package / "model_files", package.parent / "model_files") if f.is_dir()
+    )
     return {path.stem: path for path in sorted(folder.glob("*.mod"))}
 
 
@@ -276,3 +315,9 @@ def load_model(source: str | Path) -> Model:
     for message in model._warnings():
         warnings.warn(message, DsgekitWarning, stacklevel=2)
     return model
+
+
+def as_model(model: Model | str | Path) -> Model:
+    if not isinstance(model, Model | str | Path):
+        raise OptionError(f"Give a model from load_model first, not a {type(model).__name__}.")
+    return model if isinstance(model, Model) else load_model(model)

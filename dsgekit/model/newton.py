@@ -8,7 +8,8 @@ import numpy as np
 from dsgekit.model.linearise import Program
 from dsgekit.numerics import lu
 from dsgekit.numerics.dense import fill, padded
-from dsgekit.numerics.jit import Floats, Ints, compiled
+from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector
 from dsgekit.numerics.tape import run_forward, run_reverse
 
 # The largest residual that a steady state may leave: Dynare's default.
@@ -16,17 +17,21 @@ TOLERANCE = 1e-5
 
 
 class NewtonWork(NamedTuple):
-    start: Floats
-    previous: Floats
-    factors: Floats
-    pivots: Ints
-    step: Floats  # column 0
+    start: Vector
+    previous: Vector
+    factors: Matrices
+    pivots: IntVector
+    step: Matrix  # column 0
 
 
 def newton_work(start: Floats) -> NewtonWork:
     size = len(start)
     return NewtonWork(
-        start.copy(), np.zeros(size), padded(2, size, size), np.zeros(size, np.int64), padded(size, 1)
+        start.copy(),
+        np.zeros(size),
+        padded(2, size, size),
+        np.zeros(size, np.int64),
+        padded(size, 1),
     )
 
 
@@ -85,7 +90,9 @@ def find_steady_state(program: Program, registers: Floats, work: NewtonWork) -> 
 
 
 @compiled
-def steady_state_adjoint(program: Program, registers: Floats, bar: Floats, work: NewtonWork) -> None:
+def steady_state_adjoint(
+    program: Program, registers: Floats, bar: Floats, work: NewtonWork
+) -> None:
     """Carry `bar` back to the parameters, by the implicit function theorem for the unknowns."""
     run_reverse(program.tape, registers, bar)
     unknowns = program.unknowns

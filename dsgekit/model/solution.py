@@ -43,7 +43,9 @@ class Solution:
         `size` is "sd", "unit" or a number. With "sd", correlated shocks are made orthogonal in
         the order of their declaration. `cumulative` is True, or the variables to cumulate.
         """
-        return responses.impulse_responses(self._system, periods, size, shocks, variables, cumulative)
+        return responses.impulse_responses(
+            self._system, periods, size, shocks, variables, cumulative
+        )
 
     def fevd(
         self,

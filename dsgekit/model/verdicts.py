@@ -26,7 +26,9 @@ _ADVICE = {
 }
 
 
-def explain(file: str, verdict: Verdict, form: LinearForm, variables: Sequence[str]) -> SolutionError:
+def explain(
+    file: str, verdict: Verdict, form: LinearForm, variables: Sequence[str]
+) -> SolutionError:
     lines = [f"{file}: the Blanchard-Kahn conditions fail: {REASONS[verdict.status]}."]
     if len(verdict.moduli):
         unstable = np.count_nonzero(verdict.moduli > STABLE_MODULUS)
@@ -34,7 +36,9 @@ def explain(file: str, verdict: Verdict, form: LinearForm, variables: Sequence[s
         lines.append(
             f"  It has {unstable} root(s) outside the unit circle, and needs {len(form.forward_of)}."
         )
-        lines.append(f"  Moduli of the roots nearest one: {', '.join(f'{m:.5g}' for m in nearest)}.")
+        lines.append(
+            f"  Moduli of the roots nearest one: {', '.join(f'{m:.5g}' for m in nearest)}."
+        )
     led = [name for name, used in zip(variables, form.forward_of.any(axis=0), strict=False) if used]
     lines.append(f"  Forward-looking variables: {', '.join(led) or 'none'}.")
     return SolutionError("\n".join([*lines, f"  {_ADVICE[verdict.status]}"]))

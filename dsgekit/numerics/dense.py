@@ -12,6 +12,7 @@ import numpy as np
 from dsgekit.numerics.jit import Floats, compiled, inlined
 from dsgekit.numerics.simd import (
     LANES,
+    add_products,
     entry,
     fused,
     load,
@@ -19,6 +20,7 @@ from dsgekit.numerics.simd import (
     splat,
     store,
     times,
+    total,
     transposed,
     with_lane,
 )
@@ -33,7 +35,9 @@ def padded(*shape: int) -> Floats:
 
 
 @compiled
-def _long_product(out: Floats, base: Floats | None, scale: float, left: Floats, right: Floats) -> None:
+def _long_product(
+    out: Floats, base: Floats | None, scale: float, left: Floats, right: Floats
+) -> None:
     last = out.shape[0] - 1
     for block in range(out.shape[1] // LANES):
         j = block * LANES
@@ -69,7 +73,9 @@ def multiply_inline(out: Floats, left: Floats, right: Floats) -> None:
 
 
 @inlined
-def add_product_inline(out: Floats, base: Floats, scale: float, left: Floats, right: Floats) -> None:
+def add_product_inline(
+    out: Floats, base: Floats, scale: float, left: Floats, right: Floats
+) -> None:
     """out = base + scale * left @ right. `out` may be `base`."""
     if 0 < right.shape[0] <= LANES:
         short_product(out, base, scale, left, right)
@@ -148,16 +154,22 @@ def transpose(out: Floats, source: Floats) -> None:
                     store(out, j + k, i, columns[k])
 
 
+@inlined
+def dot_rows(left: Floats, i: int, right: Floats, j: int) -> float:
+    """left[i] @ right[j]"""
+    sums = splat(0.0)
+    for block in range(left.shape[1] // LANES):
+        sums = add_products(load(left, i, block * LANES), load(right, j, block * LANES), sums)
+    return total(sums)
+
+
 @compiled
-def largest(matrix: Floats) -> float:
-    """The largest absolute entry, or infinity if any entry is not finite."""
-    # Doubles without their sign are ordered like integers, whose maximum LLVM vectorises.
-    bits = matrix.view(np.int64)
-    top = 0
-    for i in range(bits.shape[0]):
-        for j in range(bits.shape[1]):
-            top = max(top, bits[i, j] & 0x7FFFFFFFFFFFFFFF)
-    return math.inf if top >= 0x7FF0000000000000 else float(np.int64(top).view(np.float64))
+def norm(matrix: Floats) -> float:
+    """The root of the sum of squares."""
+    squares = 0.0
+    for i in range(len(matrix)):
+        squares += dot_rows(matrix, i, matrix, i)
+    return math.sqrt(squares)
 
 
 @compiled

@@ -4,7 +4,8 @@ import functools
 import hashlib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,6 +18,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# Without reference counting (_nrt) a kernel cannot allocate, and array views cost nothing.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _PACKAGE_PARENT = Path(__file__).parents[2]
 _OWN_IMPORT = re.compile(rb"^from (dsgekit\.[\w.]+) import", re.MULTILINE)
 
@@ -37,18 +40,32 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    # Without reference counting (_nrt) a kernel cannot allocate, and array views cost nothing.
-    decorate = numba.njit(
-        cache=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
-    )
-    config: Any = numba.config
-    others_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_folder() / _fingerprint(function.__module__))
+@contextmanager
+def _settings(**values: Any) -> Iterator[None]:
+    """numba's settings are global, so other libraries must get theirs back."""
+    theirs = {name: getattr(numba.config, name) for name in values}
+    vars(numba.config).update(values)
     try:
-        return cast(_Function, decorate(function))
+        yield
     finally:
-        config.CACHE_DIR = others_folder
+        vars(numba.config).update(theirs)
+
+
+def _folder_of(function: Callable[..., Any]) -> Path:
+    return cache_folder() / _fingerprint(function.__module__)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    with _settings(CACHE_DIR=str(_folder_of(function))):
+        kernel = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    return cast(_Function, kernel)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now, to a function with an address."""
+    # The vector code is explicit. LLVM's loop vectoriser would only add to the time of compiling.
+    with _settings(CACHE_DIR=str(_folder_of(function)), LOOP_VECTORIZE=0):
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
 
 
 def entry_point(function: _Function) -> _Function:
@@ -73,3 +90,7 @@ def merged(function: _Function) -> _Function:
     shortens the first run by seconds.
     """
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def is_cached(function: Callable[..., Any]) -> bool:
+    return any(_folder_of(function).glob(f"*/*.{function.__name__}-*.nbc"))

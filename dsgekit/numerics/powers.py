@@ -1,6 +1,6 @@
 """Repeated squaring: whether a matrix is stable, and sums over its powers."""
 
-from dsgekit.numerics.dense import add_product, largest, multiply, transpose
+from dsgekit.numerics.dense import add_product, multiply, norm, transpose
 from dsgekit.numerics.jit import Floats, compiled
 
 # Roots up to this modulus count as stable, as in Dynare.
@@ -22,7 +22,7 @@ def square_until_negligible(powers: Floats) -> int:
         if k > 0:
             multiply(powers[k], powers[k - 1], powers[k - 1])
             bound *= bound
-        top = largest(powers[k])
+        top = norm(powers[k])
         if top < 1e-8:
             return k
         trace = 0.0

@@ -195,10 +195,25 @@ def short_product(_: Any, out: Any, base: Any, scale: Any, left: Any, right: Any
 
 
 @intrinsic
-def call_back(_: Any, address: Any) -> Any:
-    """Call the C function `int64 f(void)`. An address, unlike a function, can be cached."""
+def add_products(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend, lane by lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.call(builder.inttoptr(args[0], ir.FunctionType(_INT64, []).as_pointer()), [])
+        product = builder.fmul(args[0], args[1], flags=["contract"])
+        return builder.fadd(product, args[2], flags=["contract"])
 
-    return types.int64(types.int64), generate
+    return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = args[0]
+        for distance in (4, 2, 1):
+            order = [lane ^ distance for lane in range(LANES)]
+            sums = builder.fadd(sums, _shuffle(builder, sums, sums, order))
+        return builder.extract_element(sums, _INT32(0))
+
+    return types.float64(_lanes), generate

@@ -7,18 +7,19 @@ over powers of E and F that the solver has already formed, whichever way the rul
 from typing import NamedTuple
 
 from dsgekit.numerics import lu
-from dsgekit.numerics.dense import add_product, copy_columns, fill, multiply, padded
-from dsgekit.numerics.jit import Floats, compiled, inlined
+from dsgekit.numerics.dense import add_product, copy_columns, dot_rows, fill, multiply, padded
+from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import Matrices, Matrix
 from dsgekit.solve.doubling import SolverWork
 from dsgekit.solve.form import Pattern
 
 
 class SolverAdjoint(NamedTuple):
-    reduced_bar: Floats  # (m + n + f, n + k + f); the caller fills [: m + n, : n + k]
-    policy_bar: Floats  # (v, n + k + f)
-    by_forward: Floats  # (m + n, f), scratch
-    pulled: Floats  # (n + k, f), scratch
-    expected: Floats  # (2, f, n + k + f), scratch
+    reduced_bar: Matrix  # (m + n + f, n + k + f); the caller fills [: m + n, : n + k]
+    policy_bar: Matrix  # (v, n + k + f)
+    by_forward: Matrix  # (m + n, f), scratch
+    pulled: Matrix  # (n + k, f), scratch
+    expected: Matrices  # (2, f, n + k + f), scratch
 
 
 def solver_adjoint(pattern: Pattern) -> SolverAdjoint:
@@ -30,14 +31,6 @@ def solver_adjoint(pattern: Pattern) -> SolverAdjoint:
         padded(n + k, f),
         padded(2, f, n + k + f),
     )
-
-
-@inlined
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total
 
 
 @compiled
@@ -70,13 +63,15 @@ def solution_adjoint(
     for e in range(len(equations)):
         row, column, position = equations[e, 0], equations[e, 1], equations[e, 2]
         if column < v:
-            values_bar[position] -= _dot(policy_bar[row], work.policy[column])
+            values_bar[position] -= dot_rows(policy_bar, row, work.policy, column)
         elif column < v + n + k:
             values_bar[position] -= policy_bar[row, column - v]
         else:
             term = column - v - n - k
-            values_bar[position] -= _dot(policy_bar[row], expected[term])
+            values_bar[position] -= dot_rows(policy_bar, row, expected, term)
             lu.add_row(expected_bar, term, -values[position], policy_bar, row)
     add_product(reduced_bar[m : m + n], reduced_bar[m : m + n], 1.0, work.rule.T, expected_bar)
     for e in range(len(readout)):
-        values_bar[readout[e, 2]] += _dot(reduced_bar[readout[e, 0]], work.policy[readout[e, 1]])
+        values_bar[readout[e, 2]] += dot_rows(
+            reduced_bar, readout[e, 0], work.policy, readout[e, 1]
+        )

@@ -21,16 +21,15 @@ from dsgekit.numerics.dense import (
     copy,
     copy_columns,
     fill,
-    largest,
     multiply,
+    norm,
     padded,
 )
-from dsgekit.numerics.jit import Floats, Ints, compiled
+from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import IntMatrix, IntVector, Matrices, Matrix, call_address
 from dsgekit.numerics.powers import EXPLODES, LINGERS, POWERS, square_until_negligible
-from dsgekit.numerics.simd import call_back
 from dsgekit.numerics.status import Status
 from dsgekit.solve.form import Pattern
-
 
 _PASSED_ON = (Status.UNDECIDED, Status.NOT_FINITE, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)
 
@@ -38,18 +37,18 @@ _PASSED_ON = (Status.UNDECIDED, Status.NOT_FINITE, Status.INDETERMINATE, Status.
 class SolverWork(NamedTuple):
     """Sizes: v variables, m observables, n states, k shocks, f forward terms."""
 
-    guess: Floats  # (f, n)
-    rule: Floats  # (f, n)
-    factors: Floats  # (2, v, v), the LU factors of the matrix on y_t
-    pivots: Ints  # (2, v)
-    expectation: Floats  # (f, v), rule @ state_of
-    policy: Floats  # (v, n + k + f), y_t by [s_{t-1}; e_t; g_{t+1}]
-    reduced: Floats  # (m + n + f, n + k + f), [observed_t; s_t; f_t] by the same
-    backward_powers: Floats  # (POWERS, n, n), of E
-    forward_powers: Floats  # (POWERS, f, f), of F
-    counts: Ints  # how many powers of each it takes to be negligible
-    state_by_forward: Floats  # (2, n, f), scratch
-    forward_by_state: Floats  # (2, f, n), scratch
+    guess: Matrix  # (f, n)
+    rule: Matrix  # (f, n)
+    factors: Matrices  # (2, v, v), the LU factors of the matrix on y_t
+    pivots: IntMatrix  # (2, v)
+    expectation: Matrix  # (f, v), rule @ state_of
+    policy: Matrix  # (v, n + k + f), y_t by [s_{t-1}; e_t; g_{t+1}]
+    reduced: Matrix  # (m + n + f, n + k + f), [observed_t; s_t; f_t] by the same
+    backward_powers: Matrices  # (POWERS, n, n), of E
+    forward_powers: Matrices  # (POWERS, f, f), of F
+    counts: IntVector  # how many powers of each it takes to be negligible
+    state_by_forward: Matrices  # (2, n, f), scratch
+    forward_by_state: Matrices  # (2, f, n), scratch
 
 
 def solver_work(pattern: Pattern, guess: Floats) -> SolverWork:
@@ -106,7 +105,7 @@ def _reduce(pattern: Pattern, values: Floats, work: SolverWork) -> bool:
     copy_columns(forward, 0, reduced[m + n :], n + k, f)
     copy_columns(gap, 0, reduced[m + n :], 0, n)
     add_scaled(gap, gap, -1.0, work.rule)
-    return largest(reduced) < np.inf
+    return norm(reduced) < np.inf
 
 
 @compiled
@@ -118,7 +117,7 @@ def _double(work: SolverWork) -> bool:
     loop, lower, onward = forward[2], forward[3], forward[4]
     for step in range(40):
         now, after = step % 2, 1 - step % 2
-        remainder = largest(backward[now]) * largest(forward[now])
+        remainder = norm(backward[now]) * norm(forward[now])
         if remainder < 1e-14:
             add_scaled(work.rule, work.rule, 1.0, gap)
             return True
@@ -160,7 +159,7 @@ def solve_doubling(pattern: Pattern, values: Floats, work: SolverWork, ask_qz: i
         _reduce(pattern, values, work)
         and _double(work)
         and _reduce(pattern, values, work)
-        and largest(work.forward_by_state[0]) <= 1e-11 * (1.0 + largest(work.rule))
+        and norm(work.forward_by_state[0]) <= 1e-11 * (1.0 + norm(work.rule))
     ):
         _count_powers(work)
         backward, forward = work.counts[0], work.counts[1]
@@ -171,7 +170,7 @@ def solve_doubling(pattern: Pattern, values: Floats, work: SolverWork, ask_qz: i
         if backward == EXPLODES and forward >= 0:
             return Status.NO_STABLE_SOLUTION
 
-    verdict = call_back(ask_qz)
+    verdict = call_address(ask_qz, ())
     for failure in _PASSED_ON:
         if verdict == failure.value:
             return failure

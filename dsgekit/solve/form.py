@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.packing import IntMatrix
 
 # Coefficients by (row, column). A value is a position in an array of numbers, not the number.
 Entries = Mapping[tuple[int, int], int]
@@ -24,8 +25,8 @@ Entries = Mapping[tuple[int, int], int]
 class Pattern(NamedTuple):
     """Where the coefficients stand. Each row of an array is (row, column, position of the value)."""
 
-    equations: Ints  # of the matrix [current, lagged, shocks, led]
-    readout: Ints  # of the matrix [observed; state_of; forward_of]
+    equations: IntMatrix  # of the matrix [current, lagged, shocks, led]
+    readout: IntMatrix  # of the matrix [observed; state_of; forward_of]
     variables: int
     observables: int
     states: int

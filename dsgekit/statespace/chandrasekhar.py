@@ -26,6 +26,7 @@ from dsgekit.numerics.dense import (
     transpose,
 )
 from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import Matrices, Matrix
 from dsgekit.statespace.joint import JointSystem, Prediction, predict, predict_adjoint
 from dsgekit.statespace.kalman import LOG_2PI
 
@@ -38,17 +39,17 @@ _LARGEST_FALL = 1e6
 class ChandrasekharWork(NamedTuple):
     """The first seven keep one slot per date for the reverse pass."""
 
-    factor: Floats  # (slots, n, m + 1)
-    moved: Floats  # (slots, m + n, m + 1), [U; V]; U's last column is minus the forecast error
-    moments: Floats  # (slots, m + n, m + 1), [F; K]
-    precision: Floats  # (slots, m, m + 1), F^-1
-    middle: Floats  # (slots, m, m + 1)
-    scaled: Floats  # (slots, m, m + 1), F^-1 U
-    bent: Floats  # (slots, m, m + 1), U middle
-    small: Floats  # (5, m + 1, m + 1), scratch
-    tall: Floats  # (3, m + n, m + 1), scratch
-    wide: Floats  # (m + 1, m + n), scratch
-    dynamics_bar_t: Floats  # (n, m + n)
+    factor: Matrices  # (slots, n, m + 1)
+    moved: Matrices  # (slots, m + n, m + 1), [U; V]; U's last column is minus the forecast error
+    moments: Matrices  # (slots, m + n, m + 1), [F; K]
+    precision: Matrices  # (slots, m, m + 1), F^-1
+    middle: Matrices  # (slots, m, m + 1)
+    scaled: Matrices  # (slots, m, m + 1), F^-1 U
+    bent: Matrices  # (slots, m, m + 1), U middle
+    small: Matrices  # (5, m + 1, m + 1), scratch
+    tall: Matrices  # (3, m + n, m + 1), scratch
+    wide: Matrix  # (m + 1, m + n), scratch
+    dynamics_bar_t: Matrix  # (n, m + n)
 
 
 def chandrasekhar_work(observables: int, states: int, dates: int) -> ChandrasekharWork:

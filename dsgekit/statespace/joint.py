@@ -12,21 +12,22 @@ from typing import NamedTuple
 
 from dsgekit.numerics.dense import add_product, add_scaled, multiply, padded, transpose
 from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import Matrix
 
 
 class JointSystem(NamedTuple):
-    dynamics: Floats  # (m + n, n)
-    noise: Floats  # (m + n, m + n)
-    mean: Floats  # (dates, m)
-    start: Floats  # (n, n), the variance of the state before the first date
+    dynamics: Matrix  # (m + n, n)
+    noise: Matrix  # (m + n, m + n)
+    mean: Matrix  # (dates, m)
+    start: Matrix  # (n, n), the variance of the state before the first date
 
 
 class Prediction(NamedTuple):
-    variance: Floats  # (m + n, m + n), of [y_t; s_t]
-    variance_bar: Floats
-    dynamics_t: Floats  # (n, m + n)
-    tall: Floats  # (m + n, n), scratch
-    square: Floats  # (m + n, m + n), scratch
+    variance: Matrix  # (m + n, m + n), of [y_t; s_t]
+    variance_bar: Matrix
+    dynamics_t: Matrix  # (n, m + n)
+    tall: Matrix  # (m + n, n), scratch
+    square: Matrix  # (m + n, m + n), scratch
 
 
 def empty_system(observables: int, states: int, dates: int) -> JointSystem:

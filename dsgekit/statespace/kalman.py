@@ -14,6 +14,7 @@ from dsgekit.numerics.dense import (
     transpose,
 )
 from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import Matrices, Matrix
 from dsgekit.statespace.joint import JointSystem, Prediction, predict, predict_adjoint
 
 LOG_2PI = math.log(2 * math.pi)
@@ -22,15 +23,15 @@ LOG_2PI = math.log(2 * math.pi)
 class KalmanWork(NamedTuple):
     """The first five keep one slot per date for the reverse pass."""
 
-    variance: Floats  # (slots, n, n), of the state given the past
-    state: Floats  # (slots, 1, n)
-    precision: Floats  # (slots, m, m), of the observed values; zero where they are missing
-    gain_t: Floats  # (slots, m, m + n)
-    surprise: Floats  # (slots, 1, m), precision @ forecast error
-    observed: Floats  # (m, m)
-    mean: Floats  # (1, m + n)
-    state_bar: Floats  # (1, n)
-    update: Floats  # (2, n, m + n)
+    variance: Matrices  # (slots, n, n), of the state given the past
+    state: Matrices  # (slots, 1, n)
+    precision: Matrices  # (slots, m, m), of the observed values; zero where they are missing
+    gain_t: Matrices  # (slots, m, m + n)
+    surprise: Matrices  # (slots, 1, m), precision @ forecast error
+    observed: Matrix  # (m, m)
+    mean: Matrix  # (1, m + n)
+    state_bar: Matrix  # (1, n)
+    update: Matrices  # (2, n, m + n)
 
 
 def kalman_work(observables: int, states: int, dates: int) -> KalmanWork:

@@ -1,0 +1,1 @@
+"""The `dsgekit` command: a thin layer over the Python interface."""

@@ -1,0 +1,59 @@
+"""Gathers the commands, and turns a user's mistakes into one message each."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import dsgekit as dk
+from dsgekit.cli import estimating, models, results
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    models.solve,
+    estimating.estimate,
+    results.summary,
+    results.irf,
+    results.fevd,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dsgekit {dk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """DSGE models with drifting parameters, estimated from Dynare files."""
+
+
+def _print_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", dk.DsgekitWarning)
+        warnings.showwarning = _print_warning
+        try:
+            app(arguments, prog_name="dsgekit")
+        except dk.DsgekitError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(1) from None
+        except BrokenPipeError:
+            # The reader of our output, such as `head`, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

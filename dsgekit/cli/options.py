@@ -1,0 +1,72 @@
+"""Arguments that several commands take, and how tables leave the program."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import dsgekit as dk
+from dsgekit.errors import OptionError
+
+ModelName = Annotated[str, Argument(help="A .mod file, or the name of a bundled model.")]
+RunPath = Annotated[Path, Argument(help="A run folder.")]
+Dates = Annotated[
+    list[str] | None,
+    Option(
+        "--dates", "--date", help="Dates or spans FIRST:LAST[:STEP], with commas. Default: all."
+    ),
+]
+Shocks = Annotated[list[str] | None, Option("--shock", help="Names, with commas. Default: all.")]
+Variables = Annotated[
+    list[str] | None, Option("--variable", help="Names, with commas. Default: the observables.")
+]
+Periods = Annotated[int, Option(help="How many periods of responses.")]
+Size = Annotated[str, Option(help="Of the shock: sd, unit or a number.")]
+Cumulative = Annotated[bool, Option("--cumulative", help="Add the responses up over time.")]
+Draws = Annotated[int, Option(help="How many posterior draws to use at each date.")]
+TableFile = Annotated[
+    Path | None, Option("--out", help="Save the table as .csv or .tex, instead of printing it.")
+]
+PlotFile = Annotated[Path | None, Option("--plot", help="Save a plot as .png, .pdf or .svg.")]
+
+
+def listed(values: list[str] | None) -> list[str] | None:
+    """Values may be repeated, or joined by commas."""
+    return [part.strip() for value in values for part in value.split(",")] if values else None
+
+
+def number(text: str, what: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise OptionError(f"{what} must be a number, not '{text}'.") from None
+
+
+def shock_size(text: str) -> str | float:
+    return text if text in ("sd", "unit") else number(text, "--size, unless it is sd or unit,")
+
+
+def assignments(values: list[str] | None, option: str) -> dict[str, str]:
+    pairs = [value.partition("=") for value in values or []]
+    for name, sign, _ in pairs:
+        if not sign:
+            raise OptionError(f"Write {option} NAME=VALUE, not '{name}'.")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def show(table: Any, out: Path | None) -> None:
+    from dsgekit.data.tables import as_frame
+
+    if out is None:
+        print(as_frame(table).to_string(float_format="{:.4g}".format))
+    else:
+        dk.save_table(table, out)
+        print(f"Saved {out}", file=sys.stderr)
+
+
+def save_plot(figure: Any, path: Path) -> None:
+    from dsgekit.plots.layout import save
+
+    save(figure, path)
+    print(f"Saved {path}", file=sys.stderr)

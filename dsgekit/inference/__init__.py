@@ -1,0 +1,1 @@
+"""Kernel weights, local posteriors, their modes, the samplers and their results."""

@@ -1,0 +1,67 @@
+"""What a user must be told about a fit, in words."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.inference.problem import R_HAT_LIMIT
+
+_NOTABLE_SHARE = 0.02
+# Modes closer than this many posterior standard deviations look like one in any plot.
+_NOTABLE_GAP = 1.5
+_MANY_DIVERGENCES = 0.05
+
+
+def spans(chosen: Iterable[pd.Period], dates: Sequence[pd.Period]) -> str:
+    """Such as '1979Q1-1981Q2, 2008Q4', where runs are counted along the estimated dates."""
+    places = np.flatnonzero(pd.Index(dates).isin(list(chosen)))
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    words = [str(dates[r[0]]) + (f" to {dates[r[-1]]}" if len(r) > 1 else "") for r in runs]
+    return ", ".join(words[:8]) + (", ..." if len(words) > 8 else "")
+
+
+def cautions(
+    table: pd.DataFrame, ess: int, had_target: bool, failures: Mapping[str, str]
+) -> Iterator[str]:
+    """From the table of `Fit.diagnostics`."""
+    dates = list(table.index)
+    for reason in dict.fromkeys(failures.values()):
+        failed = [date for date, its_reason in failures.items() if its_reason == reason]
+        yield f"No estimate for {len(failed)} date(s), {failed[0]} to {failed[-1]}. {reason}"
+    short = table[~table["converged"]]
+    if len(short):
+        worst = short["ess_bulk"].idxmin()
+        remedy = (
+            "The budget of evaluations ran out; raise it" if had_target else "Give ess=400 (--ess)"
+        )
+        yield (
+            f"Chains are too short at {len(short)} of {len(dates)} dates ({spans(short.index, dates)}): "
+            f"ESS under {ess} or R-hat over {R_HAT_LIMIT}. The lowest ESS is "
+            f"{short['ess_bulk'].min():.0f}, for {short['slowest'][worst]} at {worst}; the highest "
+            f"R-hat is {short['r_hat'].max():.2f}. {remedy} before you rely on these dates."
+        )
+    divergent = table[table["divergent"] > _MANY_DIVERGENCES]
+    if len(divergent):
+        yield (
+            f"Up to {divergent['divergent'].max():.0%} of NUTS's trajectories diverged at "
+            f"{spans(divergent.index, dates)}. The usual cause is a posterior that meets a region "
+            "without a unique solution, or narrows sharply near a unit root; tails there may be "
+            "too thin. Compare with sampler='metropolis'."
+        )
+    for note, group in table[table["notes"] != ""].groupby("notes", sort=False):
+        yield f"At {spans(group.index, dates)}, {note}; the proposal was adapted in warm-up."
+
+
+def several_modes(modes: pd.DataFrame, dates: Sequence[pd.Period]) -> list[str]:
+    """From the table of `Fit.modes`: where a distinct second mode has weight, by what marks it."""
+    notable = modes[(modes["share"] >= _NOTABLE_SHARE) & (modes["gap"] >= _NOTABLE_GAP)]
+    lines = []
+    for name, _ in Counter(notable["differs_in"]).most_common():
+        own = notable[notable["differs_in"] == name]
+        where = spans(own.index.get_level_values("date"), dates)
+        lines.append(
+            f"a further mode in {name}, with up to {own['share'].max():.0%} of the weight: {where}"
+        )
+    return lines

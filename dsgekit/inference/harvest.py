@@ -1,0 +1,94 @@
+"""Turns the draws around one anchor into results for the dates nearest to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from dsgekit.inference.coordinates import Coordinates
+from dsgekit.inference.ladder import Rung
+from dsgekit.inference.modes import Mode
+from dsgekit.inference.peak import highest_point
+from dsgekit.inference.pooling import Pool, Precision, resample
+from dsgekit.inference.problem import Effort, Problem
+from dsgekit.inference.result import date_result, describe_modes, is_converged
+from dsgekit.model.evaluator import Evaluator
+from dsgekit.numerics.jit import Floats, Ints
+
+
+@dataclass
+class Anchor:
+    """A rung, with all that its chains have done so far."""
+
+    rung: Rung
+    dates: list[int]  # those nearest to it
+    modes: list[Mode]
+    points: Floats  # (chain, parameter)
+    tally: Ints
+    records: list[Floats] = field(default_factory=list)  # (chain, sweep, coordinates and prices)
+    clocks: list[Ints] = field(default_factory=list)
+    events: Floats = field(default_factory=lambda: np.zeros(4))  # as from run_sweeps
+
+    @property
+    def sweeps(self) -> int:
+        return sum(map(len, self.clocks))
+
+
+def _gather(window: Sequence[Anchor], dates: Sequence[int]) -> tuple[Floats, Floats, Ints, Ints]:
+    """Coordinates, prices under `dates`, anchors and sweeps, in order of time."""
+    size = window[0].points.shape[1]
+    parts = []
+    for anchor in window:
+        columns = [*range(size), *(size + anchor.rung.priced.index(date) for date in dates)]
+        parts += [record[:, :, columns] for record in anchor.records]
+    clock = np.concatenate([clock for anchor in window for clock in anchor.clocks])
+    origin = np.repeat(np.arange(len(window)), [anchor.sweeps for anchor in window])
+    order = np.argsort(clock, kind="stable")
+    table = np.concatenate(parts, axis=1)[:, order]
+    return table[:, :, :size], table[:, :, size:], origin[order], clock[order]
+
+
+def harvest(
+    problem: Problem,
+    effort: Effort,
+    window: Sequence[Anchor],
+    centre: int,
+    dates: Sequence[int],
+    final: bool,
+    rng: np.random.Generator,
+) -> dict[int, xr.Dataset | Precision]:
+    """A result for each date that has converged, or for all if `final`; else its precision."""
+    home, kept = window[centre], effort.chains * effort.draws
+    coordinates, evaluator = Coordinates(problem.blueprint.priors), Evaluator(problem.blueprint)
+    points, prices, origin, clock = _gather(window, [*(a.rung.date for a in window), *dates])
+    pool = Pool(coordinates.to_parameters(points), prices[:, :, : len(window)], origin, clock)
+    labels = home.rung.mixture.assign(points.reshape(pool.values.shape))
+    acceptance, divergences, jumps, swaps = home.events / (effort.chains * home.sweeps)
+
+    outcomes: dict[int, xr.Dataset | Precision] = {}
+    for column, date in enumerate(dates, len(window)):
+        weights = pool.weights(prices[:, :, column])
+        precision = outcomes[date] = pool.precision(weights, kept)
+        if not (final or is_converged(precision, effort.ess or 0)):
+            continue
+
+        def error_of(values: Floats, weights: Floats = weights) -> Floats:
+            return np.sqrt(pool.variance_of_mean(values, weights, kept))
+
+        peak, _ = highest_point(evaluator, problem.weighting.row(date), home.modes[:3])
+        outcomes[date] = date_result(
+            problem.names,
+            pool.values[resample(weights, effort.draws, rng)],
+            precision,
+            coordinates.to_parameters(peak),
+            describe_modes(pool.values, weights.ravel(), labels, error_of),
+            home.tally // len(home.dates) + (home.tally % len(home.dates) > home.dates.index(date)),
+            [],
+            acceptance=acceptance,
+            divergent=divergences,
+            jumps=jumps,
+            swaps=swaps,
+            anchor=problem.labels[home.rung.date],
+        )
+    return outcomes

@@ -1,0 +1,130 @@
+"""One transition of the No-U-Turn sampler (Hoffman and Gelman, 2014; Betancourt, 2017)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgekit.model.density import log_density
+from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
+
+MAX_DEPTH = 8
+_DIVERGENT_ENERGY = 500.0
+UNIFORMS = 2**MAX_DEPTH + 2 * MAX_DEPTH
+
+
+class Trajectory(NamedTuple):
+    """Every point visited, in order of time, with the start in the middle row.
+
+    Offsets from the start, momenta and forces are in the coordinates where the metric is round.
+    """
+
+    offset: Floats
+    momentum: Floats
+    force: Floats
+    point: Floats
+    gradient: Floats
+
+
+def empty_trajectory(size: int) -> Trajectory:
+    return Trajectory(*np.zeros((3, 2 ** (MAX_DEPTH + 1), size)), *np.zeros((2, size)))
+
+
+@compiled
+def _turns(path: Trajectory, first: int, last: int) -> bool:
+    at_first = at_last = 0.0
+    for i in range(path.offset.shape[1]):
+        span = path.offset[last, i] - path.offset[first, i]
+        at_first += span * path.momentum[first, i]
+        at_last += span * path.momentum[last, i]
+    return at_first < 0.0 or at_last < 0.0
+
+
+@compiled
+def _tree_turns(path: Trajectory, first: int, length: int) -> bool:
+    """Also across the seam of its halves, where the test of the ends alone can miss a turn."""
+    middle, last = first + length // 2, first + length - 1
+    return (
+        _turns(path, first, last) or _turns(path, first, middle) or _turns(path, middle - 1, last)
+    )
+
+
+@compiled
+def _place(out: Floats, origin: Floats, factor: Floats, offset: Floats) -> None:
+    for i in range(len(out)):
+        total = origin[i]
+        for j in range(len(out)):
+            total += factor[i, j] * offset[j]
+        out[i] = total
+
+
+@entry_point
+def nuts_transition(
+    handle: Ints,
+    weights: Floats,
+    point: Floats,
+    factor: Floats,
+    step: float,
+    normals: Floats,
+    uniforms: Floats,
+    path: Trajectory,
+) -> tuple[float, bool]:
+    """Move `point` in place. Returns the mean acceptance probability, and whether it diverged.
+
+    factor @ factor.T is the inverse of the mass matrix.
+    """
+    size = len(point)
+    first = last = chosen = 2**MAX_DEPTH
+    # The start is treated as a step of length zero, so that the density is called in one place.
+    here, source, move = first, first, 0.0
+    for i in range(size):
+        path.offset[here, i], path.momentum[here, i], path.force[here, i] = 0.0, normals[i], 0.0
+    start_energy = mass = subtree_mass = accepted = 0.0
+    steps = depth = grown = direction = candidate = 0
+    diverged = False
+    while True:
+        for i in range(size):
+            path.momentum[here, i] = path.momentum[source, i] + 0.5 * move * path.force[source, i]
+            path.offset[here, i] = path.offset[source, i] + move * path.momentum[here, i]
+            path.force[here, i] = 0.0
+        _place(path.point, point, factor, path.offset[here])
+        energy = -log_density(handle, weights, path.point, path.gradient, True)
+        for i in range(size):
+            for j in range(size):
+                path.force[here, j] += factor[i, j] * path.gradient[i]
+        for i in range(size):
+            path.momentum[here, i] += 0.5 * move * path.force[here, i]
+            energy += 0.5 * path.momentum[here, i] ** 2
+
+        if direction == 0:
+            start_energy, mass = energy, 1.0
+        else:
+            steps, grown = steps + 1, grown + 1
+            if not abs(energy - start_energy) < _DIVERGENT_ENERGY:
+                diverged = True
+                break
+            share = math.exp(start_energy - energy)
+            accepted += min(share, 1.0)
+            subtree_mass += share
+            if uniforms[2 * MAX_DEPTH + steps] * subtree_mass <= share:
+                candidate = here
+            length, turned = 2, False
+            while grown % length == 0 and not turned:
+                turned = _tree_turns(path, here - length + 1 if direction > 0 else here, length)
+                length *= 2
+            if turned:
+                break
+            if grown < 2**depth:
+                here, source = here + direction, here
+                continue
+            if uniforms[2 * depth + 1] * mass < subtree_mass:
+                chosen = candidate
+            mass += subtree_mass
+            first, last, depth = min(first, here), max(last, here), depth + 1
+            if depth == MAX_DEPTH or _tree_turns(path, first, 2**depth):
+                break
+        direction = 1 if uniforms[2 * depth] < 0.5 else -1
+        source = last if direction > 0 else first
+        here, move, grown, subtree_mass = source + direction, direction * step, 0, 0.0
+    _place(point, point, factor, path.offset[chosen])
+    return accepted / steps, diverged

@@ -1,0 +1,60 @@
+"""The posterior mode in the parameters' own units, and the curvature there."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsgekit.inference.coordinates import Coordinates
+from dsgekit.inference.modes import Mode, climb, curvature
+from dsgekit.model.evaluator import Evaluator
+from dsgekit.numerics.jit import Floats
+
+
+@dataclass(frozen=True)
+class Peak:
+    values: Floats
+    covariance: Floats  # the inverse curvature, or a stand-in where `notes` says so
+    notes: list[str]
+
+
+def highest_point(
+    evaluator: Evaluator, weights: Floats, modes: Sequence[Mode]
+) -> tuple[Floats, Mode]:
+    """Its coordinates, and the mode that led to it. It may lie on a bound."""
+    coordinates = Coordinates(evaluator.blueprint.priors)
+
+    def objective(point: Floats, gradient: Floats) -> float:
+        value = evaluator.log_density(weights, coordinates.to_parameters(point), gradient)
+        gradient *= coordinates.slopes(point)
+        return value
+
+    climbs = [climb(objective, mode.location, mode.factor) for mode in modes]
+    best = int(np.argmax([value for _, value in climbs]))
+    return climbs[best][0], modes[best]
+
+
+def find_peak(evaluator: Evaluator, weights: Floats, modes: Sequence[Mode]) -> Peak:
+    priors = evaluator.blueprint.priors
+    coordinates, names = Coordinates(priors), np.array([prior.name for prior in priors])
+    point, mode = highest_point(evaluator, weights, modes)
+    values = coordinates.to_parameters(point)
+    factor = coordinates.slopes(mode.location)[:, None] * mode.factor
+    spread = np.linalg.norm(factor, axis=1)
+
+    notes = []
+    on_bound = np.minimum(values - coordinates.lower, coordinates.upper - values) < 0.02 * spread
+    if on_bound.any():
+        notes.append(f"the mode is on a bound for {', '.join(names[on_bound])}")
+    scaled = curvature(lambda x, g: evaluator.log_density(weights, x, g), values, 1e-5 * spread)
+    strengths, directions = np.linalg.eigh(scaled * np.outer(spread, spread))
+    # Flatter than this, a direction would be over 30 times as wide as the mode's mass suggests.
+    flat = ~(strengths > 1e-3)
+    if flat.any():
+        involved = (directions[:, flat] ** 2).sum(axis=1) > 0.5 / math.sqrt(len(names))
+        involved[np.abs(directions[:, 0]).argmax()] = True
+        notes.append(f"the Hessian is not positive definite in {', '.join(names[involved])}")
+    if not notes:
+        factor = spread[:, None] * directions / np.sqrt(strengths)
+    return Peak(values, factor @ factor.T, notes)

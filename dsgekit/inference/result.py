@@ -1,0 +1,82 @@
+"""One date's result, in the form in which it is stored. docs/run-folders.md describes it."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsgekit.inference.pooling import Precision
+from dsgekit.inference.problem import R_HAT_LIMIT
+from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.status import Status
+
+
+def is_converged(precision: Precision, ess: float) -> bool:
+    return bool(precision.ess_bulk.min() >= ess and precision.r_hat.max() < R_HAT_LIMIT)
+
+
+def describe_modes(
+    values: Floats, weights: Floats, labels: Ints, error_of: Callable[[Floats], Floats]
+) -> dict[str, Any]:
+    """Each visited mode's share of the weight, its Monte Carlo error, and its draws' mean."""
+    shares = np.bincount(labels, weights)
+    order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > 1e-6)]
+    members = (labels[:, None] == order).astype(float)
+    return {
+        "mode_share": ("mode", shares[order]),
+        "mode_share_mcse": ("mode", error_of(members) if len(order) > 1 else np.zeros(1)),
+        "mode_mean": (("mode", "parameter"), (members.T * weights) @ values / shares[order, None]),
+    }
+
+
+def date_result(
+    names: Sequence[str],
+    draws: Floats,
+    precision: Precision,
+    peak: Floats,
+    modes: Mapping[str, Any],
+    tally: Ints,
+    notes: Sequence[str],
+    **statistics: Any,
+) -> xr.Dataset:
+    rejected = {s.name.lower(): int(tally[s]) for s in Status if s != Status.OK and tally[s]}
+    details = {"evaluations": int(tally.sum()), "rejected": rejected, "notes": list(notes)}
+    return xr.Dataset(
+        {
+            "draws": (("chain", "draw", "parameter"), draws),
+            "ess_bulk": ("parameter", precision.ess_bulk),
+            "r_hat": ("parameter", precision.r_hat),
+            "mcse_mean": ("parameter", precision.mcse_mean),
+            "peak": ("parameter", peak),
+            **modes,
+        },
+        {"parameter": list(names)},
+        {"details": json.dumps(details | statistics)},
+    )
+
+
+def details_of(result: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(result.attrs["details"]))
+
+
+def append_draws(old: xr.Dataset, new: xr.Dataset, total: int) -> xr.Dataset:
+    """Join two independent results for one date. The table of modes is the larger one's."""
+    new = new.isel(draw=slice(total - old.sizes["draw"]))
+    share = old.sizes["draw"] / total
+    draws = np.concatenate([old["draws"], new["draws"]], axis=1)
+    means = [part["draws"].mean(("chain", "draw")) for part in (old, new)]
+    between = share * (1 - share) * (means[0] - means[1]) ** 2 / draws.var(axis=(0, 1))
+    joined = (old if share >= 0.5 else new).drop_dims("draw")
+    joined["draws"] = (old["draws"].dims, draws)
+    joined["ess_bulk"] = 1 / (share**2 / old["ess_bulk"] + (1 - share) ** 2 / new["ess_bulk"])
+    joined["mcse_mean"] = np.hypot(share * old["mcse_mean"], (1 - share) * new["mcse_mean"])
+    joined["r_hat"] = np.sqrt(np.maximum(old["r_hat"], new["r_hat"]) ** 2 + between.fillna(0))
+    parts = [details_of(old), details_of(new)]
+    details = details_of(joined) | {
+        "evaluations": parts[0]["evaluations"] + parts[1]["evaluations"],
+        "rejected": dict(Counter(parts[0]["rejected"]) + Counter(parts[1]["rejected"])),
+    }
+    return joined.assign_attrs(details=json.dumps(details))

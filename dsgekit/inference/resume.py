@@ -1,0 +1,135 @@
+"""Works out what a run still lacks, so that the same call resumes it and a larger one extends it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsgekit.errors import RunError
+from dsgekit.inference.problem import R_HAT_LIMIT, Effort
+from dsgekit.inference.result import append_draws, details_of
+from dsgekit.runs.files import DamagedFileError
+from dsgekit.runs.folder import RunInputs
+from dsgekit.runs.store import Arrays, Store
+
+_MAY_GROW = ("draws", "ess")
+
+
+def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
+    if old.model_text != new.model_text:
+        pairs = zip(old.model_text.split("\n"), new.model_text.split("\n"), strict=False)
+        line = next((f"line {k}" for k, (a, b) in enumerate(pairs, 1) if a != b), "its end")
+        yield f"the model differs from its model.mod at {line}"
+    if not old.data.index.equals(new.data.index):
+        spans = [f"{frame.index[0]}:{frame.index[-1]}" for frame in (old.data, new.data)]
+        yield f"its sample is {spans[0]}, not {spans[1]}"
+    elif old.data.columns.equals(new.data.columns):
+        same = (old.data == new.data) | (old.data.isna() & new.data.isna())
+        for row, column in np.argwhere(~same.to_numpy())[:1]:
+            yield f"the data differ, first in '{old.data.columns[column]}' at {old.data.index[row]}"
+    for name, value in new.settings.items():
+        before = old.settings.get(name)
+        if name in _MAY_GROW:
+            if (value or 0) < (before or 0):
+                yield f"its {name} is {before}, which can grow but not fall to {value}"
+        elif name != "budget" and value != before:
+            yield f"its {name} is {before!r}, not {value!r}"
+
+
+def require_same_run(path: Path, old: RunInputs, new: RunInputs) -> None:
+    if differences := list(_differences(old, new)):
+        raise RunError(
+            f"{path} holds another run: {'; '.join(differences)}. It was left untouched. "
+            "Choose another folder, or repeat that run's settings to resume it."
+        )
+
+
+@dataclass(frozen=True)
+class Part:
+    """Dates that are sampled together, and the draws a chain that they already have."""
+
+    dates: list[str]
+    existing: int
+
+    def effort(self, whole: Effort) -> Effort:
+        draws = whole.draws - self.existing
+        ess = whole.ess and -(-whole.ess * draws // whole.draws)
+        return replace(whole, draws=max(draws, 4), ess=ess)
+
+
+def _aim(effort: Effort) -> dict[str, Any]:
+    return {"draws": effort.draws, "ess": effort.ess, "budget": effort.budget}
+
+
+def _usable_draws(result: xr.Dataset, effort: Effort) -> int:
+    """None are usable where they would hold the whole below its ESS."""
+    existing = result.sizes["draw"]
+    if details_of(result)["aim"] == _aim(effort) or effort.ess is None:
+        return existing
+    worth_it = result["ess_bulk"].min() >= effort.ess * existing / effort.draws
+    return existing if worth_it and result["r_hat"].max() < R_HAT_LIMIT else 0
+
+
+class PartStore(Store):
+    """The run's store as one part's sampler sees it."""
+
+    def __init__(self, store: Store, part: Part, effort: Effort, done: set[str]) -> None:
+        self._store, self._part, self._effort, self._done = store, part, effort, done
+
+    def finished(self) -> set[str]:
+        return self._done
+
+    def save(self, date: str, result: xr.Dataset) -> None:
+        if date not in self._done:
+            if self._part.existing:
+                result = append_draws(self._store.load(date), result, self._effort.draws)
+            details = details_of(result) | {"aim": _aim(self._effort)}
+            self._store.save(date, result.assign_attrs(details=json.dumps(details)))
+            self._done.add(date)
+
+    def save_failure(self, date: str, reason: str) -> None:
+        self._store.save_failure(date, reason)
+
+    def load_checkpoint(self, name: str) -> Arrays | None:
+        return self._store.load_checkpoint(name)
+
+    def save_checkpoint(self, name: str, arrays: Arrays) -> None:
+        self._store.save_checkpoint(name, arrays)
+
+
+def remaining_parts(
+    store: Store, dates: Sequence[str], effort: Effort, versions: dict[str, str], repair: bool
+) -> Iterator[tuple[Part, PartStore]]:
+    """An interrupted part comes first, and whole: its dates' draws depend on one another."""
+    existing = dict.fromkeys(dates, 0)
+    for date in sorted(store.finished() & set(dates)):
+        try:
+            existing[date] = _usable_draws(store.load(date), effort)
+        except DamagedFileError:
+            if not repair:
+                raise
+    done = {date for date in dates if existing[date] >= effort.draws}
+    signature = json.dumps([asdict(effort), versions])
+
+    def run(part: Part, fresh: bool) -> Iterator[tuple[Part, PartStore]]:
+        if fresh:
+            store.clear_checkpoints()
+            plan = {"dates": part.dates, "existing": part.existing, "signature": signature}
+            store.save_checkpoint("plan", {key: np.array(value) for key, value in plan.items()})
+        yield part, PartStore(store, part, effort, done)
+        for date in part.dates:
+            existing.pop(date, None)
+
+    plan = store.load_checkpoint("plan")
+    if plan and str(plan["signature"]) == signature:
+        part = Part(plan["dates"].tolist(), int(plan["existing"]))
+        open_dates = [date for date in part.dates if date not in done]
+        if open_dates and all(existing.get(date) == part.existing for date in open_dates):
+            yield from run(part, fresh=False)
+    for count in sorted({count for date, count in existing.items() if date not in done}):
+        yield from run(Part([d for d, c in existing.items() if c == count], count), fresh=True)
+    store.clear_checkpoints()

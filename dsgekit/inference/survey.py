@@ -1,0 +1,112 @@
+"""Finds the modes of many dates: afresh at scout dates, and from neighbours everywhere."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from dsgekit.errors import SolutionError
+from dsgekit.inference.modes import Mode, ModeFinder
+from dsgekit.inference.problem import Problem
+from dsgekit.model.density import needs_compiling
+from dsgekit.model.evaluator import Evaluator
+from dsgekit.runs.job import Job
+from dsgekit.runs.progress import Reporter
+from dsgekit.runs.store import Arrays
+
+# Smets-Wouters has modes that about one start in ten leads to.
+_FRESH_STARTS_IN_REACH = 64
+_SCOUTS_IN_REACH = 4
+
+
+def pack_modes(modes: Sequence[Mode]) -> Arrays:
+    return {
+        "location": np.array([mode.location for mode in modes]),
+        "log_density": np.array([mode.log_density for mode in modes]),
+        "factor": np.array([mode.factor for mode in modes]),
+    }
+
+
+def unpack_modes(packed: Arrays) -> list[Mode]:
+    return list(map(Mode, packed["location"], packed["log_density"], packed["factor"]))
+
+
+def _search(
+    problem: Problem,
+    date: int,
+    known: list[Mode],
+    neighbours: list[Mode],
+    starts: int,
+    rng: np.random.Generator,
+) -> Arrays:
+    evaluator = Evaluator(problem.blueprint)
+    finder = ModeFinder(evaluator, problem.weighting.row(date), known)
+    finder.follow(neighbours)
+    finder.explore(starts, rng)
+    return pack_modes(finder.result()) | {"tally": evaluator.tally}
+
+
+def feasible_dates(
+    problem: Problem, dates: Sequence[str], reporter: Reporter
+) -> tuple[list[str], dict[str, str]]:
+    """The dates that have a posterior to sample, and the reason why each other has none."""
+    if needs_compiling():
+        reporter.say("Compiling the numerical core. This takes under a minute, and only once.")
+    evaluator, failures = Evaluator(problem.blueprint), {}
+    for date in dates:
+        finder = ModeFinder(evaluator, problem.weighting.row(problem.labels.index(date)))
+        try:
+            finder.feasible_point()
+        except SolutionError as error:
+            failures[date] = str(error)
+    if len(failures) == len(dates):
+        raise SolutionError(failures[dates[0]])
+    return [date for date in dates if date not in failures], failures
+
+
+class Survey:
+    def __init__(self, problem: Problem, job: Job) -> None:
+        self._problem, self._job = problem, job
+        self.modes: dict[int, list[Mode]] = {}
+        self.tallies: dict[int, np.ndarray] = {}
+
+    def _nearest(self, date: int, count: int) -> list[int]:
+        reach = 2 * self._problem.weighting.bandwidth
+        others = [other for other in self.modes if 0 < abs(other - date) <= reach]
+        return sorted(others, key=lambda other: (abs(other - date), other))[:count]
+
+    def _round(
+        self,
+        name: str,
+        starts: dict[int, int],
+        neighbours: int,
+        report: Callable[[float], None],
+    ) -> None:
+        tasks = {}
+        for date, count in starts.items():
+            nearby = [
+                mode for other in self._nearest(date, neighbours) for mode in self.modes[other]
+            ]
+            known = self.modes.get(date, [])
+            tasks[f"{name}-{date}"] = partial(_search, self._problem, date, known, nearby, count)
+        for date, result in zip(starts, self._job.run(tasks, report), strict=True):
+            self.modes[date] = unpack_modes(result)
+            self.tallies[date] = self.tallies.get(date, 0) + result["tally"]
+
+    def scout(self, dates: Sequence[int], report: Callable[[float], None]) -> list[int]:
+        """Search afresh about every half bandwidth. Returns the dates searched."""
+        bandwidth, scouts = self._problem.weighting.bandwidth, [dates[0]]
+        for date in dates[1:]:
+            if date - scouts[-1] >= bandwidth / 2 or date == dates[-1]:
+                scouts.append(date)
+        starts = {}
+        for date in scouts:
+            in_reach = sum(abs(other - date) <= 2 * bandwidth for other in scouts)
+            starts[date] = _FRESH_STARTS_IN_REACH // min(in_reach, _SCOUTS_IN_REACH)
+        self._round("scout", starts, 0, report)
+        return scouts
+
+    def fill_in(self, dates: Sequence[int], report: Callable[[float], None]) -> None:
+        """Carry the scouts' modes to these dates, and then each date's to the next."""
+        self._round("follow", dict.fromkeys(dates, 1), _SCOUTS_IN_REACH, lambda x: report(0.7 * x))
+        self._round("share", dict.fromkeys(dates, 0), 2, lambda x: report(0.7 + 0.3 * x))

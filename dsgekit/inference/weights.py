@@ -1,0 +1,75 @@
+"""The weight of each date's likelihood term in each date's posterior."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from dsgekit.errors import OptionError, require_known
+from dsgekit.numerics.jit import Floats
+
+KERNELS: dict[str, Callable[[Floats], Floats]] = {
+    "normal": lambda distance: np.exp(-0.5 * distance**2),
+    "flat": lambda distance: (np.abs(distance) <= 1).astype(float),
+    "epanechnikov": lambda distance: np.maximum(1 - distance**2, 0),
+}
+SCALINGS = ("effective", "thesis")
+
+# The filter stops where all later weights add up to less than this. A log density then errs by
+# at most this much times the largest term left out.
+NEGLIGIBLE_WEIGHT = 1e-10
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Dates are counted from the end of the presample. No kernel means weights of one."""
+
+    dates: int
+    presample: int
+    kernel: str | None
+    bandwidth: float  # H
+    scaling: str
+    one_sided: bool
+
+    def matrix(self, dates: Sequence[int]) -> Floats:
+        """One row a date and one column a filtered period, up to the last that any row needs."""
+        if self.kernel is None:
+            weights = np.ones((len(dates), self.dates))
+        else:
+            distance = (np.arange(self.dates) - np.array(dates)[:, None]) / self.bandwidth
+            weights = KERNELS[self.kernel](distance) * ((distance <= 0) | (not self.one_sided))
+            weights /= weights.sum(axis=1, keepdims=True)
+            if self.scaling == "thesis":
+                weights *= 2 * self.bandwidth + 1
+            else:
+                weights /= (weights**2).sum(axis=1, keepdims=True)
+            weights[weights[:, ::-1].cumsum(axis=1)[:, ::-1] < NEGLIGIBLE_WEIGHT] = 0
+        needed = np.flatnonzero(weights.any(axis=0))[-1] + 1
+        return np.pad(weights[:, :needed], ((0, 0), (self.presample, 0)))
+
+    def row(self, date: int) -> Floats:
+        return self.matrix([date])[0]
+
+
+def make_weighting(
+    periods: int,
+    presample: int = 0,
+    kernel: str | None = "normal",
+    bandwidth: float | None = None,
+    scaling: str = "effective",
+    one_sided: bool = False,
+) -> Weighting:
+    require_known([scaling], SCALINGS, "scaling")
+    if kernel is not None:
+        require_known([kernel], KERNELS, "kernel")
+    elif bandwidth is not None or one_sided:
+        raise OptionError("Fixed parameters (no kernel) take neither a bandwidth nor one_sided.")
+    if bandwidth is None:
+        bandwidth = math.sqrt(periods - presample)
+    if not isinstance(bandwidth, Real) or not 0 < bandwidth < math.inf:
+        raise OptionError(f"The bandwidth must be a positive number of periods, not {bandwidth!r}.")
+    return Weighting(
+        periods - presample, int(presample), kernel, float(bandwidth), scaling, bool(one_sided)
+    )

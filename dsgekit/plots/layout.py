@@ -1,0 +1,126 @@
+"""What the figures share: their look, their grid of panels, their labels and their date axis."""
+
+import functools
+import io
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import MaxNLocator
+
+from dsgekit.errors import OptionError
+from dsgekit.numerics.jit import Floats
+
+Labels = Mapping[str, tuple[str | None, str | None]]
+_Arguments = ParamSpec("_Arguments")
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#777777")
+_MOST_PANELS = 100
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.frameon": False,
+    "text.usetex": False,
+}
+
+
+class _Figure(Figure):
+    """Outside pyplot, so that it needs no screen and is freed like any other object."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=110)
+        return picture.getvalue()
+
+
+def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+    @functools.wraps(draw)
+    def with_style(*args: _Arguments.args, **options: _Arguments.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return draw(*args, **options)
+
+    return with_style
+
+
+def panels(
+    count: int, size: tuple[float, float] = (2.7, 2.2), **options: Any
+) -> tuple[Figure, list[Any]]:
+    if count > _MOST_PANELS:
+        raise OptionError(f"{count} panels do not fit one figure. Choose at most {_MOST_PANELS}.")
+    columns = count if count <= 3 else math.ceil(math.sqrt(count)) if count > 8 else -(-count // 2)
+    rows = -(-count // columns)
+    shape = (max(size[0] * columns, 5.5), size[1] * rows + 0.8)
+    figure = _Figure(shape, dpi=150, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1, **options) for k in range(count)]
+
+
+def _plain(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def label(name: str, labels: Labels, with_symbol: bool = False) -> str:
+    """The long name, or else the TeX name if matplotlib can set it, or else the name."""
+    long_name, tex = labels.get(name, (None, None))
+    symbol = _plain(name)
+    if tex and (with_symbol or not long_name):
+        try:
+            MathTextParser("path").parse(f"${tex}$")
+            symbol = f"${tex}$"
+        except (ValueError, RecursionError):
+            pass
+    if not long_name:
+        return symbol
+    return f"{symbol}\n{_plain(long_name)}" if with_symbol else _plain(long_name)
+
+
+def years(dates: Sequence[pd.Period] | pd.Index) -> Floats:
+    starts = pd.PeriodIndex(dates).asfreq("D", "start")
+    return np.asarray(starts.year + (starts.dayofyear - 1) / 365.25, dtype=float)
+
+
+def year_ticks(axis: Any, most: int = 4) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def require_axes(array: Any, dims: Sequence[str], source: str) -> None:
+    if not isinstance(array, xr.DataArray) or not set(dims) <= set(array.dims):
+        raise OptionError(
+            f"This plot takes the result of {source}, with its axes {', '.join(dims)}."
+        )
+    if "date" in dims and array.sizes["date"] < 2:
+        raise OptionError(
+            "This plot runs through time, so it needs estimates at two dates or more."
+        )
+
+
+def central(array: xr.DataArray) -> xr.DataArray:
+    return array.sel(quantile=0.5) if "quantile" in array.dims else array
+
+
+def save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise OptionError(
+            f"Cannot save a plot as '{path.name}'. End the name in .png, .pdf or .svg."
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Journals ask for TrueType fonts.
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(path)
+    except OSError as error:
+        raise OptionError(f"Cannot write {path}: {error.strerror}.") from None

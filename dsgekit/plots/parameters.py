@@ -1,0 +1,80 @@
+"""Parameter paths."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dsgekit.analysis.responses import chosen
+from dsgekit.errors import OptionError
+from dsgekit.inference.fit import Fit
+from dsgekit.plots.layout import COLOURS, label, panels, styled, year_ticks, years
+
+
+@styled
+def parameter_paths(
+    fit: Fit,
+    fixed: Fit | None = None,
+    *,
+    parameters: Sequence[str] | str | None = None,
+    band: float = 0.68,
+) -> Figure:
+    """Posterior medians and bands through time, over those of a fixed-parameter fit.
+
+    Dates whose chains have not converged are marked along the foot of each panel.
+    """
+    if not 0 < band < 1:
+        raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
+    if fixed is not None and len(fixed.dates) != 1:
+        raise OptionError("`fixed` must be a fit with fixed parameters (kernel=None).")
+    levels = (0.5 - band / 2, 0.5 + band / 2)
+    paths = fit.summary(levels).filter(regex=r"^q\d")
+    names = chosen(parameters, list(paths.index.unique("parameter")), "estimated parameter")
+    constant = (
+        None if fixed is None else fixed.summary(levels).filter(regex=r"^q\d").droplevel("date")
+    )
+    time, short = years(fit.dates), ~fit.diagnostics()["converged"].to_numpy()
+    labels = fit.model._labels()
+
+    figure, axes = panels(len(names), (2.2, 1.75))
+    for axis, name in zip(axes, names, strict=True):
+        low, median, high = paths.xs(name, level="parameter").to_numpy().T
+        if len(time) > 1:
+            axis.fill_between(
+                time,
+                low,
+                high,
+                color=COLOURS[0],
+                alpha=0.25,
+                lw=0,
+                label=f"{band:.0%} band",
+                zorder=2,
+            )
+            axis.plot(time, median, color=COLOURS[0], lw=1.2, label="median", zorder=3)
+            axis.margins(x=0)
+        else:
+            axis.errorbar(
+                time,
+                median,
+                [median - low, high - median],
+                fmt="o",
+                label=f"median, {band:.0%} band",
+            )
+        if constant is not None and name in constant.index:
+            low, median, high = constant.loc[name]
+            axis.axhspan(low, high, color=COLOURS[1], alpha=0.13, lw=0)
+            axis.axhline(median, color=COLOURS[1], lw=0.9, ls="--", label="fixed parameters")
+        if short.any():
+            foot = axis.get_xaxis_transform()
+            axis.plot(
+                time[short],
+                np.full(short.sum(), 0.03),
+                "k|",
+                ms=4,
+                transform=foot,
+                label="chains too short",
+            )
+        axis.set_title(label(name, labels, with_symbol=True))
+        year_ticks(axis.xaxis, 3)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure

@@ -1,0 +1,66 @@
+"""Variance shares through time."""
+
+import math
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.errors import OptionError
+from dsgekit.plots.layout import (
+    COLOURS,
+    central,
+    label,
+    panels,
+    require_axes,
+    styled,
+    year_ticks,
+    years,
+)
+
+
+@styled
+def variance_shares(
+    fevd: xr.DataArray, horizon: float | None = None, *, variables: Names = None
+) -> Figure:
+    """The shares of `fit.fevd()`, stacked, at one horizon; by default its longest.
+
+    Means (`quantiles=None`) add up to 100. Medians do not, and are rescaled.
+    """
+    require_axes(fevd, ("date", "shock", "variable", "horizon"), "fit.fevd()")
+    horizons, labels = fevd["horizon"].to_numpy().tolist(), fevd.attrs.get("labels", {})
+    horizon = max(horizons) if horizon is None else horizon
+    if horizon not in horizons:
+        raise OptionError(f"The decomposition has no horizon {horizon}, only {horizons}.")
+    names = chosen(variables, fevd["variable"].to_numpy().tolist(), "variable")
+    shares = central(fevd).sel(horizon=horizon)
+    shares = 100 * shares / shares.sum("shock", skipna=False)
+    shocks = [label(name, labels) for name in fevd["shock"].to_numpy().tolist()]
+    colours = list(COLOURS)
+    if len(shocks) > len(COLOURS):
+        colours = list(
+            matplotlib.colormaps["tab20" if len(shocks) <= 20 else "turbo"].resampled(len(shocks))(
+                range(len(shocks))
+            )
+        )
+
+    figure, axes = panels(len(names))
+    for axis, name in zip(axes, names, strict=True):
+        own = shares.sel(variable=name).transpose("shock", "date")
+        areas = axis.stackplot(years(fevd.indexes["date"]), own.to_numpy(), colors=colours, lw=0)
+        if own.isnull().all():
+            axis.text(0.5, 0.5, "variance zero or infinite", ha="center", transform=axis.transAxes)
+        axis.set(title=label(name, labels), ylim=(0, 100))
+        axis.margins(x=0)
+        year_ticks(axis.xaxis)
+    kind = (
+        "unconditional variance"
+        if horizon == math.inf
+        else f"forecast-error variance at horizon {horizon:g}"
+    )
+    figure.suptitle(
+        f"Percent of {kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
+    )
+    figure.legend(areas, shocks, loc="outside lower center", ncols=min(len(shocks), 4))
+    return figure

@@ -1,0 +1,70 @@
+"""Files that are either whole or absent, and datasets that know when they are damaged."""
+
+import hashlib
+import io
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from dsgekit.errors import RunError
+
+UNFINISHED = ".partial"
+
+
+class DamagedFileError(RunError):
+    """A file of a run folder does not hold what was written to it."""
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    temporary = path.with_name(f".{path.name}{UNFINISHED}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            temporary.unlink()
+        raise RunError(
+            f"Cannot write {path}: {error.strerror}. What was written before is safe; once this "
+            "is put right, the same command carries on."
+        ) from None
+
+
+def _checksum(dataset: xr.Dataset) -> str:
+    digest = hashlib.sha256(dataset.attrs.get("details", "").encode())
+    for name in sorted(map(str, dataset.variables)):
+        values = dataset[name].to_numpy()
+        if values.dtype.kind in "OUT":
+            content = "\n".join(values.tolist()).encode()
+        else:
+            content = np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+        digest.update(name.encode() + content)
+    return digest.hexdigest()
+
+
+def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+    # Through memory, because HDF5 does not recover from a full disk.
+    buffer = io.BytesIO()
+    dataset.assign_attrs(checksum=_checksum(dataset)).to_netcdf(buffer, engine="h5netcdf")
+    write_atomically(path, buffer.getvalue())
+
+
+def read_dataset(path: Path, advice: str) -> xr.Dataset:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise RunError(f"Cannot read {path}: {error.strerror}. {advice}") from None
+    try:
+        dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
+        intact = dataset.attrs.pop("checksum") == _checksum(dataset)
+    except Exception:  # HDF5 reports damage through many kinds of exception
+        intact = False
+    if not intact:
+        raise DamagedFileError(f"{path} is damaged. {advice}")
+    return dataset

@@ -1,0 +1,185 @@
+"""The run folder. docs/run-folders.md describes its format."""
+
+import hashlib
+import io
+import json
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.errors import RunError
+from dsgekit.runs.files import (
+    UNFINISHED,
+    DamagedFileError,
+    read_dataset,
+    write_atomically,
+    write_dataset,
+)
+from dsgekit.runs.store import Arrays, Store
+
+FORMAT = 1
+_LOCK, _MANIFEST, _MODEL, _DATA = ".lock", "run.json", "model.mod", "data.nc"
+_STARTED = ".starting"
+_REPAIR = "To compute it again, repeat the estimation with repair=True (--repair)."
+_DATE_LABEL = re.compile(r"[0-9A-Z-]+")
+
+
+@dataclass(frozen=True)
+class RunInputs:
+    """All that went into a run."""
+
+    kind: str
+    model_file: str
+    model_text: str
+    data: pd.DataFrame
+    settings: dict[str, Any]
+    dates: list[str]
+    versions: dict[str, str]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class RunFolder(Store):
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser().absolute()
+
+    def holds_run(self) -> bool:
+        return (self.path / _MANIFEST).is_file()
+
+    def _require_ours(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise RunError(f"{self.path} is a file. Choose another name for the run folder.")
+        if self.path.exists() and not self.holds_run() and not (self.path / _STARTED).exists():
+            strangers = [p.name for p in self.path.iterdir() if not p.name.startswith(".")]
+            if strangers:
+                raise RunError(
+                    f"{self.path} holds other files ({min(strangers)}) and no run. It was left "
+                    "untouched; choose a new or empty folder."
+                )
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """The system releases the lock when its process ends, however it ends."""
+        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
+        try:
+            self._require_ours()
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise RunError(
+                f"Another process is writing to {self.path}. Wait for it to end."
+            ) from None
+        except OSError as error:
+            raise RunError(f"Cannot write to {self.path}: {error.strerror}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def write_inputs(self, inputs: RunInputs) -> None:
+        """The manifest goes last: a folder without one holds no run."""
+        write_atomically(self.path / _STARTED, b"")
+        text, frame = inputs.model_text.encode(errors="replace"), inputs.data
+        write_atomically(self.path / _MODEL, text)
+        coords = {"date": list(map(str, frame.index)), "series": list(frame.columns)}
+        write_dataset(
+            self.path / _DATA,
+            xr.Dataset({"values": (("date", "series"), frame.to_numpy())}, coords),
+        )
+        manifest = {
+            "format": FORMAT,
+            "kind": inputs.kind,
+            "model": {"file": inputs.model_file, "sha256": _digest(text)},
+            "frequency": frame.index.freqstr,
+            "settings": inputs.settings,
+            "versions": inputs.versions,
+            "dates": inputs.dates,
+        }
+        write_atomically(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
+        for leftover in [self.path / _STARTED, *self.path.glob(f"dates/.*{UNFINISHED}")]:
+            leftover.unlink()
+
+    def read_inputs(self) -> RunInputs:
+        path = self.path / _MANIFEST
+        if not self.holds_run():
+            raise RunError(f"{self.path} is not a run folder: it has no {_MANIFEST}.")
+        try:
+            manifest = json.loads(path.read_bytes())
+            if manifest["format"] > FORMAT:
+                raise RunError(
+                    f"{self.path} has format {manifest['format']}, from a later dsgekit; this "
+                    f"one reads up to format {FORMAT}. Upgrade dsgekit."
+                )
+            if not all(map(_DATE_LABEL.fullmatch, manifest["dates"])):
+                raise ValueError
+            return RunInputs(
+                manifest["kind"],
+                manifest["model"]["file"],
+                self._read_model(manifest["model"]["sha256"]),
+                self._read_data(manifest["frequency"]),
+                dict(manifest["settings"]),
+                list(manifest["dates"]),
+                dict(manifest["versions"]),
+            )
+        except OSError as error:
+            raise RunError(f"Cannot read {error.filename}: {error.strerror}.") from None
+        except (ValueError, KeyError, TypeError):
+            raise DamagedFileError(f"{path} is damaged. Restore it from a copy.") from None
+
+    def _read_model(self, checksum: str) -> str:
+        # A checkout or an editor may have changed the line ends, which does no harm.
+        content = (self.path / _MODEL).read_bytes().replace(b"\r\n", b"\n")
+        if _digest(content) != checksum:
+            raise DamagedFileError(
+                f"{self.path / _MODEL} has changed since the run was made. Restore it from a copy."
+            )
+        return content.decode()
+
+    def _read_data(self, frequency: str) -> pd.DataFrame:
+        values = read_dataset(self.path / _DATA, "Restore it from a copy.")["values"]
+        index = pd.PeriodIndex(values["date"].to_numpy().tolist(), freq=frequency, name="date")
+        return pd.DataFrame(values.to_numpy(), index, values["series"].to_numpy().tolist())
+
+    def finished(self) -> set[str]:
+        return {path.stem for path in self.path.glob("dates/*.nc")}
+
+    def load(self, date: str) -> xr.Dataset:
+        return read_dataset(self.path / "dates" / f"{date}.nc", _REPAIR)
+
+    def save(self, date: str, result: xr.Dataset) -> None:
+        write_dataset(self.path / "dates" / f"{date}.nc", result)
+        (self.path / "dates" / f"{date}.failed").unlink(missing_ok=True)
+
+    def failures(self) -> dict[str, str]:
+        paths = sorted(self.path.glob("dates/*.failed"))
+        return {path.stem: path.read_text("utf-8", "replace") for path in paths}
+
+    def save_failure(self, date: str, reason: str) -> None:
+        write_atomically(self.path / "dates" / f"{date}.failed", reason.encode())
+
+    def load_checkpoint(self, name: str) -> Arrays | None:
+        try:
+            content = (self.path / "checkpoints" / f"{name}.npz").read_bytes()
+            return dict(np.load(io.BytesIO(content), allow_pickle=False))
+        except (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return None  # its task runs again, with the same result
+
+    def save_checkpoint(self, name: str, arrays: Arrays) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)  # type: ignore[arg-type]
+        write_atomically(self.path / "checkpoints" / f"{name}.npz", buffer.getvalue())
+
+    def clear_checkpoints(self) -> None:
+        shutil.rmtree(self.path / "checkpoints", ignore_errors=True)

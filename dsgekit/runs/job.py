@@ -1,0 +1,52 @@
+"""A long computation as rounds of named tasks.
+
+A task's random numbers depend on its name alone, and its result is kept under that name. So the
+outcome does not depend on the workers, and an interrupted job resumes by simply running again.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsgekit.runs.progress import Reporter
+from dsgekit.runs.store import Arrays, Store
+from dsgekit.runs.workers import Workers
+
+SeededTask = Callable[[np.random.Generator], Any]
+
+
+@dataclass(frozen=True)
+class _Seeded:
+    task: SeededTask
+    entropy: list[int]
+
+    def __call__(self) -> Any:
+        return self.task(np.random.default_rng(self.entropy))
+
+
+@dataclass(frozen=True)
+class Job:
+    seed: tuple[int, ...]
+    store: Store
+    workers: Workers
+    reporter: Reporter
+
+    def stream(self, tasks: Mapping[str, SeededTask]) -> Iterator[tuple[str, Any]]:
+        """Results as they come, with no checkpoints."""
+        return self.workers.run(
+            {name: _Seeded(task, [*name.encode(), *self.seed]) for name, task in tasks.items()}
+        )
+
+    def run(
+        self, tasks: Mapping[str, SeededTask], report: Callable[[float], None] | None = None
+    ) -> list[Arrays]:
+        """Results in the order of the tasks, each kept as a checkpoint."""
+        results = {name: kept for name in tasks if (kept := self.store.load_checkpoint(name))}
+        for name, result in self.stream({n: task for n, task in tasks.items() if n not in results}):
+            results[name] = {key: np.array(value, order="C") for key, value in result.items()}
+            self.store.save_checkpoint(name, results[name])
+            if report:
+                report(len(results) / len(tasks))
+        return [results[name] for name in tasks]

@@ -1,0 +1,40 @@
+"""Where a run keeps its results: the interface, and its form for runs without a folder."""
+
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Store:
+    """Holds one dataset a date, in memory. Checkpoints would serve no purpose here."""
+
+    def __init__(self) -> None:
+        self._results: dict[str, xr.Dataset] = {}
+        self._failures: dict[str, str] = {}
+
+    def finished(self) -> set[str]:
+        return set(self._results)
+
+    def load(self, date: str) -> xr.Dataset:
+        return self._results[date]
+
+    def save(self, date: str, result: xr.Dataset) -> None:
+        self._results[date] = result
+
+    def failures(self) -> dict[str, str]:
+        return dict(self._failures)
+
+    def save_failure(self, date: str, reason: str) -> None:
+        self._failures[date] = reason
+
+    def load_checkpoint(self, name: str) -> Arrays | None:
+        return None
+
+    def save_checkpoint(self, name: str, arrays: Arrays) -> None:
+        return
+
+    def clear_checkpoints(self) -> None:
+        return

@@ -1,0 +1,89 @@
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dsgekit as dk
+from dsgekit.model import evaluator as evaluator_module
+from dsgekit.model.evaluator import NOTHING, Evaluator
+from dsgekit.model.priors import make_prior
+from dsgekit.numerics.status import Status
+from dsgekit.solve.form import dense_form
+from dsgekit.solve.qz import policy, solve_qz
+from tests.support import model_from
+
+WIDENED = {"r_pi": (0.3, 2.5), "rho": (0.1, 1.1), "r_y": (-0.1, 0.4)}
+WIDENED |= dict.fromkeys(["rho_a", "rho_g", "rho_w", "rho_z"], (0.3, 1.08))
+
+
+@pytest.mark.parametrize("name", ["smets_wouters", "new_keynesian"])
+def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
+    asked = []
+    monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: asked.append(1) or solve_qz(f))
+    model, rng = dk.load_model(name), np.random.default_rng(0)
+    blueprint = model._blueprint(np.empty((0, len(model.observables))))
+    draws = np.column_stack(
+        [
+            rng.uniform(*WIDENED[p.name], 2000)
+            if p.name in WIDENED
+            else p.quantile(rng.random(2000))
+            for p in blueprint.priors
+        ]
+    )
+    unbounded = [make_prior(p.name, "normal", (0, 10)) for p in blueprint.priors]
+    evaluator, pattern = Evaluator(replace(blueprint, priors=unbounded)), blueprint.program.pattern
+    verdicts = Counter()
+    for draw in draws:
+        evaluator.log_density(NOTHING, draw)
+        if evaluator.status == Status.NO_STEADY_STATE:
+            continue
+        form = dense_form(pattern, evaluator.engine.registers)
+        verdict = solve_qz(form)
+        assert evaluator.status == verdict.status
+        verdicts[verdict.status] += 1
+        if verdict.status == Status.OK:
+            expected = np.hstack(policy(form, verdict.rule))
+            ours = evaluator.engine.solver.policy[:, : expected.shape[1]]
+            assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+    assert verdicts.total() == 2000
+    for status in (Status.OK, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
+        assert verdicts[status] > 100
+    # The comparison would be empty if the fast solver left its verdicts to QZ.
+    assert len(asked) < 300
+
+
+def _scalar(equations, variables="y"):
+    return model_from(f"var {variables}; varexo e; model; {equations} end; shocks; var e = 1; end;")
+
+
+def test_second_order_difference_equation_in_closed_form():
+    root = (1 - np.sqrt(1 - 4 * 0.3 * 0.5)) / (2 * 0.5)
+    responses = _scalar("y = 0.3*y(-1) + 0.5*y(+1) + e;").solve().irf(6)
+    assert_allclose(responses.squeeze(), root ** np.arange(6) / (1 - 0.5 * root))
+
+
+@pytest.mark.parametrize(
+    ("equations", "variables", "words"),
+    [
+        ("y = 2*y(+1) + e;", "y", "indeterminate"),
+        ("y = 1.1*y(-1) + e;", "y", "no stable solution"),
+        ("y = 1.000002*y(-1) + e;", "y", "no stable solution"),
+        ("y = 2*y(-1) + e; x = 2*x(+1);", "y x", "rank condition"),
+        ("y = x + e; 2*y = 2*x + 2*e;", "y x", "rank condition"),
+        ("y = x(+1) + e; y(+1) + 1e-30*y = y(+1) + y - x(+1) - e;", "y x", "rank condition"),
+    ],
+)
+def test_verdicts(equations, variables, words):
+    with pytest.raises(dk.DsgekitError, match=words):
+        _scalar(equations, variables).solve()
+
+
+def test_a_unit_root_counts_as_stable():
+    assert_allclose(_scalar("y = 1.0000005*y(-1) + e;").solve().irf(3).squeeze(), 1, atol=1e-5)
+
+
+def test_the_verdict_does_not_depend_on_units():
+    model = _scalar("y = 0.9*y(-1) + e; 1e-9*x = 0.5e-9*x(+1) + 1e4*y;", "y x")
+    assert_allclose(model.solve().irf(1).squeeze(), [1, 1e13 / 0.55])

@@ -1,0 +1,83 @@
+"""Both filters against statsmodels, on random systems written as model files."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+import dsgekit as dk
+from tests.support import AUTOREGRESSION, model_from, quarterly
+
+
+def _sum(coefficients, pattern):
+    return " + ".join(f"({float(c)!r})*{pattern.format(k)}" for k, c in enumerate(coefficients))
+
+
+def _random_case(rng, missing):
+    states, observed = rng.integers(1, 20), rng.integers(1, 11)
+    shocks = rng.integers(1, states + 1)
+    transition = rng.normal(size=(states, states))
+    transition *= rng.uniform(0.2, 0.98) / np.abs(np.linalg.eigvals(transition)).max()
+    loading, design = rng.normal(size=(states, shocks)), rng.normal(size=(observed, states))
+    mean, errors = rng.normal(size=observed), rng.uniform(0.3, 1, observed)
+    ys = [f"y{i}" for i in range(observed)]
+    text = "\n".join(
+        [
+            f"var {' '.join(f'x{i}' for i in range(states))} {' '.join(ys)};",
+            f"varexo {' '.join(f'e{i}' for i in range(shocks))}; varobs {' '.join(ys)}; model(linear);",
+            *(
+                f"x{i} = {_sum(transition[i], 'x{}(-1)')} + {_sum(loading[i], 'e{}')};"
+                for i in range(states)
+            ),
+            *(f"y{i} = {mean[i]} + {_sum(design[i], 'x{}')};" for i in range(observed)),
+            "end; shocks;",
+            *(f"var e{i} = 1;" for i in range(shocks)),
+            *(f"var y{i}; stderr {errors[i]};" for i in range(observed)),
+            "end;",
+        ]
+    )
+    data = 2 * rng.normal(size=(80, observed))
+    if missing:
+        data[rng.random(data.shape) < 0.2] = np.nan
+        data[[0, 17, -1]] = np.nan
+
+    peer = KalmanFilter(observed, states, shocks, tolerance=0)
+    peer.bind(data.copy())
+    peer["transition"], peer["selection"], peer["state_cov"] = transition, loading, np.eye(shocks)
+    peer["design"], peer["obs_intercept"], peer["obs_cov"] = design, mean, np.diag(errors**2)
+    peer.initialize_stationary()
+    return model_from(text), quarterly(**dict(zip(ys, data.T, strict=True))), peer.loglikeobs()
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_agrees_with_statsmodels(seed, missing):
+    model, data, expected = _random_case(np.random.default_rng(seed), missing)
+    assert_allclose(model.log_likelihood(data), expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("rho", [0.0, 0.5, -0.9, 0.9999, 0.999998])
+def test_autoregression_in_closed_form(rho):
+    y = np.random.default_rng(0).normal(size=300)
+    terms = model_from(AUTOREGRESSION).log_likelihood(quarterly(y=y), {"rho": rho, "sd_e": 0.7})
+    first = norm.logpdf(y[0], scale=0.7 / np.sqrt(1 - rho**2))
+    assert_allclose(terms, [first, *norm.logpdf(y[1:], rho * y[:-1], 0.7)], rtol=1e-9)
+
+
+def test_the_fast_filter_stays_accurate_across_the_prior(smets_wouters, us_data):
+    """A missing last date forces the general filter, and leaves the earlier terms as they are."""
+    rng, priors = np.random.default_rng(0), smets_wouters._estimated.priors
+    ragged = us_data.copy()
+    ragged.iloc[-1] = np.nan
+    for _ in range(25):
+        values = {name: float(p.quantile(rng.uniform(0.05, 0.95))) for name, p in priors.items()}
+        values[rng.choice(["rho_a", "rho_g", "rho_w", "rho_b"])] = 0.9999
+        fast, general = (smets_wouters.log_likelihood(d, values)[:-1] for d in (us_data, ragged))
+        assert_allclose(fast, general, rtol=1e-7, atol=1e-7)
+
+
+def test_stochastic_singularity_is_an_error():
+    text = "var y x; varexo e; model; y = e; x = 2*y; end; shocks; var e = 1; end; varobs y x;"
+    with pytest.raises(dk.DsgekitError, match="singular"):
+        model_from(text).log_likelihood(quarterly(y=[1.0, 2], x=[2.0, 3]))
