@@ -1,6 +1,7 @@
 """Chooses the dates at which chains run: closer together where the posterior moves faster."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,9 @@ from dsgekit.runs.job import Job
 from dsgekit.runs.store import Arrays
 
 # The distance between two dates is the posterior s.d. of the difference of their log densities.
-_SPACING = 1.3
+_SPACING = 1.6
 _OUT_OF_REACH = 3.5
-_PILOT_SWEEPS = 40
+_PILOT_SWEEPS = 24
 FIRST_STEP = 0.35
 
 
@@ -26,8 +27,8 @@ def _distances(
     priced = tuple(sorted({scout, *dates}))
     rung = Rung(scout, priced, Mixture(modes), modes[0].factor, FIRST_STEP)
     size = len(modes[0].location)
-    tuned = run_sweeps(problem, [rung], modes[0].location[None], [10], True, rng)
-    rung = Rung(scout, priced, rung.mixture, rung.factor, float(np.exp(tuned["log_steps"][0])))
+    tuned = run_sweeps(problem, [rung], modes[0].location[None], [6], True, rng)
+    rung = replace(rung, step=float(np.exp(tuned["log_steps"][0])))
     run = run_sweeps(problem, [rung], tuned["points"], [_PILOT_SWEEPS], False, rng)
     prices = run["record0"][:, [size + priced.index(date) for date in dates]]
     with np.errstate(invalid="ignore"):

@@ -10,32 +10,24 @@ import numpy as np
 from dsgekit.inference.anchors import FIRST_STEP, choose_anchors
 from dsgekit.inference.harvest import Anchor, harvest
 from dsgekit.inference.ladder import Rung, run_sweeps
+from dsgekit.inference.metric import learn_metric
 from dsgekit.inference.mixture import Mixture
 from dsgekit.inference.pooling import Precision
 from dsgekit.inference.problem import R_HAT_LIMIT, Effort, Problem
 from dsgekit.inference.survey import Survey
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
+from dsgekit.runs.progress import within
 
-_POOLED = 3  # anchors on either side whose draws a date uses
+_POOLED = 2  # anchors on either side whose draws a date uses
 _STRETCH = 6  # anchors in one task
 _LONGEST_ROUND = 1000  # sweeps between checkpoints
-_LAPLACE_DRAWS = 40  # how many gradients the modes' curvature counts for in a mass matrix
-
-
-def _information(anchor: Anchor) -> Floats:
-    inverses = [np.linalg.inv(mode.factor) for mode in anchor.modes]
-    return np.tensordot(anchor.rung.mixture.masses, [w.T @ w for w in inverses], axes=1)
-
-
-def _with_mass(rung: Rung, mass: Floats) -> Rung:
-    factor = np.linalg.inv(np.linalg.cholesky(mass)).T
-    return replace(rung, factor=np.ascontiguousarray(factor))
 
 
 class _Exchange:
     def __init__(self, problem: Problem, effort: Effort, job: Job) -> None:
         self._problem, self._effort, self._job = problem, effort, job
+        self._survey = Survey(problem, job)
         self._anchors: list[Anchor] = []
         self._ladders: list[range] = []  # for each anchor, the anchors of its ladder
         self._rounds = self._clock = self._overhead = self._before_sampling = 0
@@ -48,13 +40,13 @@ class _Exchange:
         return self._overhead + sum(int(anchor.tally.sum()) for anchor in self._anchors)
 
     def build(self, dates: Sequence[int], report: Callable[[float], None]) -> None:
-        problem, survey = self._problem, Survey(self._problem, self._job)
-        survey.scout(dates, lambda share: report(0.4 * share))
+        problem, survey = self._problem, self._survey
+        survey.scout(dates, within(report, 0, 0.4))
         ladders, self._overhead = choose_anchors(
-            problem, dates, survey.modes, self._job, lambda share: report(0.4 + 0.2 * share)
+            problem, dates, survey.modes, self._job, within(report, 0.4, 0.2)
         )
         served = [pair for ladder in ladders for pair in ladder.items()]
-        survey.fill_in([date for date, _ in served], lambda share: report(0.6 + 0.4 * share))
+        survey.fill_in([date for date, _ in served], within(report, 0.6, 0.4))
         for ladder in ladders:
             start = len(self._ladders)
             self._ladders += [range(start, start + len(ladder))] * len(ladder)
@@ -63,11 +55,11 @@ class _Exchange:
             priced = {served[i][0] for i in self._near(k, 2 * _POOLED)}
             priced.update(*(served[i][1] for i in self._near(k, _POOLED)))
             modes = survey.modes[date]
-            rung = Rung(date, tuple(sorted(priced)), Mixture(modes), modes[0].factor, FIRST_STEP)
+            mixture = Mixture(modes)
+            factor = learn_metric(modes, mixture.masses)
+            rung = Rung(date, tuple(sorted(priced)), mixture, factor, FIRST_STEP)
             points = np.full((self._effort.chains, len(problem.names)), np.nan)
-            anchor = Anchor(rung, own, modes, points, survey.tallies.pop(date))
-            anchor.rung = _with_mass(rung, _information(anchor))
-            self._anchors.append(anchor)
+            self._anchors.append(Anchor(rung, own, modes, points, survey.tallies.pop(date)))
         self._overhead += sum(int(tally.sum()) for tally in survey.tallies.values())
 
     def _stretches(self, sweeps: Ints) -> list[list[int]]:
@@ -82,8 +74,8 @@ class _Exchange:
 
     def _advance(
         self, sweeps: Ints, tuning: bool, report: Callable[[float], None]
-    ) -> tuple[dict[int, Floats], Floats]:
-        """One round. Returns each anchor's records by (chain, sweep), and its tuned log step."""
+    ) -> dict[int, Floats]:
+        """One round. Returns each anchor's records, by (chain, sweep)."""
         anchors, chains = self._anchors, range(self._effort.chains)
         stretches = self._stretches(sweeps)
         tasks = {
@@ -99,46 +91,57 @@ class _Exchange:
             for chain in chains
         }
         results = iter(self._job.run(tasks, report))
-        records, log_steps = {}, np.zeros(len(anchors))
+        records = {}
         for stretch in stretches:
             runs = [next(results) for _ in chains]
             for place, k in enumerate(stretch):
+                anchor = anchors[k]
                 records[k] = np.array([run[f"record{place}"] for run in runs])
-                log_steps[k] = np.median([run["log_steps"][place] for run in runs])
-                anchors[k].points = np.array([run["points"][place] for run in runs])
-                anchors[k].tally = anchors[k].tally + sum(run["tallies"][place] for run in runs)
-                if not tuning:
-                    anchors[k].events += sum(run["events"][place] for run in runs)
-                    anchors[k].records.append(records[k])
-                    anchors[k].clocks.append(self._clock + np.arange(sweeps[k]))
+                points, tallies, events, log_steps, horizons = (
+                    np.array([run[name][place] for run in runs])
+                    for name in ("points", "tallies", "events", "log_steps", "horizons")
+                )
+                anchor.points, anchor.tally = points, anchor.tally + tallies.sum(axis=0)
+                if tuning:
+                    step = math.exp(np.median(log_steps))
+                    anchor.rung = replace(anchor.rung, step=step, horizon=int(horizons.max()))
+                else:
+                    anchor.events += events.sum(axis=0)
+                    anchor.records.append(records[k])
+                    anchor.clocks.append(self._clock + np.arange(sweeps[k]))
         self._rounds, self._clock = self._rounds + 1, self._clock + int(sweeps.max())
-        return records, log_steps
+        return records
 
     def warm_up(self, report: Callable[[float], None]) -> None:
-        """Neighbours tune together, so an anchor with neighbours needs fewer sweeps.
-
-        The mass matrix is the covariance of the gradient. Unlike that of the draws, it is not
-        stretched by the distance between modes, and it settles within a few hundred draws.
-        """
+        """Neighbours tune together, so an anchor with neighbours needs fewer sweeps."""
         anchors, warmup = self._anchors, self._effort.warmup
         teams = [self._near(k, 1) for k in range(len(anchors))]
-        totals = [max(36, 432 // (self._effort.chains * len(team))) for team in teams]
+        totals = [max(30, 360 // (self._effort.chains * len(team))) for team in teams]
         sweeps = -(-np.array(totals if warmup is None else [warmup] * len(anchors)) // 3)
-        seen: list[list[Floats]] = [[] for _ in anchors]
+        seen = [np.empty((0, 2 * len(self._problem.names)))] * len(anchors)
         for phase in range(3 if sweeps.any() else 0):
-            gradients, log_steps = self._advance(
-                sweeps,
-                True,
-                lambda share, phase=phase: report((phase + share) / 3),  # type: ignore[misc]
-            )
-            for k, own in gradients.items():
-                seen[k].append(own[:, 0 if phase else sweeps[k] // 4 :].reshape(-1, own.shape[2]))
-            for k, anchor in enumerate(anchors):
-                anchor.rung = replace(anchor.rung, step=math.exp(log_steps[teams[k]].mean()))
+            for k, own in self._advance(sweeps, True, within(report, phase / 3, 1 / 3)).items():
+                settled = own[:, 0 if phase else sweeps[k] // 4 :]
+                seen[k] = np.concatenate([seen[k], *settled])
+            log_steps = np.log([anchor.rung.step for anchor in anchors])
+            for anchor, team in zip(anchors, teams, strict=True):
+                rung = replace(anchor.rung, step=math.exp(log_steps[team].mean()))
                 if phase < 2:
-                    pooled = np.concatenate([part for i in teams[k] for part in seen[i]])
-                    mass = pooled.T @ pooled + _LAPLACE_DRAWS * _information(anchor)
-                    anchor.rung = _with_mass(anchor.rung, mass / (len(pooled) + _LAPLACE_DRAWS))
+                    records = [seen[k] for k in team]
+                    rung = replace(
+                        rung, factor=learn_metric(anchor.modes, rung.mixture.masses, records)
+                    )
+                anchor.rung = rung
+
+    def _revisit(self, sweeps: Ints) -> None:
+        """A chain that is slow may have met a mode that the search missed, and cannot jump from."""
+        slow = [self._anchors[k] for k in np.flatnonzero(sweeps)]
+        starts = {anchor.rung.date: anchor.outlying_draws() for anchor in slow}
+        self._survey.revisit(f"revisit-{self._rounds}", starts)
+        for anchor in slow:
+            anchor.modes = self._survey.modes[anchor.rung.date]
+            anchor.rung = replace(anchor.rung, mixture=Mixture(anchor.modes))
+            anchor.tally = anchor.tally + self._survey.tallies.pop(anchor.rung.date)
 
     def _harvest(self, pending: set[int], final: bool) -> dict[int, Precision]:
         """Store the dates that are done, and return the precision of the others."""
@@ -188,7 +191,9 @@ class _Exchange:
             sweeps, last = self._within(sweeps, budget)
             # The bar allows for the rounds that a first estimate of the ESS tends to ask for.
             span = (1 - done) * sweeps.sum() / max(needed.sum(), 1) * (0.6 if ess else 1)
-            self._advance(sweeps, False, lambda share, a=done, b=span: report(a + b * share))  # type: ignore[misc]
+            if ess and done:
+                self._revisit(sweeps)
+            self._advance(sweeps, False, within(report, done, span))
             done += span
             if ess is None and (needed := needed - sweeps).any():
                 continue

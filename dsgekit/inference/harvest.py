@@ -34,6 +34,12 @@ class Anchor:
     def sweeps(self) -> int:
         return sum(map(len, self.clocks))
 
+    def outlying_draws(self) -> Floats:
+        """From each half of each chain's latest round, the draw farthest from every known mode."""
+        halves = np.array_split(self.records[-1][:, :, : self.points.shape[1]], 2, axis=1)
+        stretches = [stretch for half in halves for stretch in half]
+        return np.array([own[self.rung.mixture.remoteness(own).argmax()] for own in stretches])
+
 
 def _gather(window: Sequence[Anchor], dates: Sequence[int]) -> tuple[Floats, Floats, Ints, Ints]:
     """Coordinates, prices under `dates`, anchors and sweeps, in order of time."""

@@ -3,17 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from dsgekit.inference.mixture import Mixture
-from dsgekit.inference.nuts import UNIFORMS, empty_trajectory, nuts_transition
+from dsgekit.inference.nuts import UNIFORMS, Trajectory, empty_trajectory, nuts_transition
 from dsgekit.inference.problem import Problem
-from dsgekit.model.evaluator import NOTHING, Evaluator
+from dsgekit.model.evaluator import Evaluator
 from dsgekit.numerics.jit import Floats
+from dsgekit.numerics.status import Status
 from dsgekit.runs.store import Arrays
 
-_TARGET_ACCEPTANCE = 0.82
+_TARGET_ACCEPTANCE = 0.8
+# NUTS may leave out the last dates if their weighted sum has a posterior s.d. under this.
+_TAIL_SD = 0.08
 
 
 @dataclass(frozen=True)
@@ -25,58 +30,81 @@ class Rung:
     mixture: Mixture
     factor: Floats  # of the inverse mass matrix
     step: float
+    horizon: int | None = None  # how many periods NUTS filters; None is all that have weight
+
+
+class _State(NamedTuple):
+    point: Floats
+    log_prior: float
+    terms: Floats  # as far as the filter could go, up to the horizon of the rung that priced it
+
+    def price(self, weights: Floats) -> float:
+        """The weighted log likelihood."""
+        if weights[len(self.terms) :].any():
+            return -math.inf
+        return float(weights[: len(self.terms)] @ self.terms[: len(weights)])
 
 
 class _Walker:
-    """A chain's state at one rung. A price is a date's weighted log likelihood."""
+    """One chain at one rung."""
 
-    def __init__(self, problem: Problem, evaluator: Evaluator, rung: Rung, point: Floats) -> None:
-        self.rung, self.point, self.step = rung, point.copy(), rung.step
-        self._evaluator = evaluator
-        self._weights = problem.weighting.row(rung.date)
+    def __init__(self, problem: Problem, evaluator: Evaluator, rung: Rung) -> None:
+        self.rung, self.step, self._evaluator = rung, rung.step, evaluator
+        self.weights = problem.weighting.row(rung.date)
+        self._short = self.weights[: rung.horizon]
         self._pricing = problem.weighting.matrix(rung.priced)
         self._padded = self._pricing[rung.priced.index(rung.date)]
-        self._value, self.prices = -math.inf, np.empty(0)
+        self._ends = sorted({np.flatnonzero(row)[-1] + 1 for row in self._pricing}, reverse=True)
         self.acceptance = self.divergences = self.jumps = self.swaps = 0.0
 
-    def _price(self, point: Floats) -> tuple[float, Floats]:
+    def evaluate(self, point: Floats) -> _State | None:
         evaluator = self._evaluator
-        value = evaluator.log_density(self._padded, point, unconstrained=True)
-        if value > -math.inf:
-            return value, self._pricing @ evaluator.engine.terms[: len(self._padded)]
-        # The filter may have failed only beyond this date's horizon.
-        prices = np.full(len(self._pricing), -math.inf)
-        value = evaluator.log_density(self._weights, point, unconstrained=True)
-        for k, row in enumerate(self._pricing if value > -math.inf else []):
-            weights = np.trim_zeros(row, "b")
-            if evaluator.log_density(weights, point, unconstrained=True) > -math.inf:
-                prices[k] = weights @ evaluator.engine.terms[: len(weights)]
-        return value, prices
+        # The filter may fail only beyond this date's own horizon.
+        for end in (end for end in self._ends if end >= len(self.weights)):
+            value = evaluator.log_density(self._padded[:end], point, unconstrained=True)
+            if value > -math.inf:
+                terms = evaluator.engine.terms[:end].copy()
+                return _State(point, value - self._padded[:end] @ terms, terms)
+            if evaluator.status not in (Status.SINGULAR_FORECAST, Status.NOT_FINITE):
+                break
+        return None
 
-    def start(self, rng: np.random.Generator) -> None:
+    def start(self, point: Floats, rng: np.random.Generator) -> _State:
         mixture = self.rung.mixture
-        points = (mixture.draw_start(rng) for _ in range(100))
-        self.point = next(
-            (x for x in points if self._value_at(x) > -math.inf), mixture.centres[0]
-        ).copy()
+        fresh = (mixture.draw_start(rng) for _ in range(100))
+        points = chain([] if np.isnan(point).any() else [point], fresh, mixture.centres)
+        return next(filter(None, map(self.evaluate, points)))
 
-    def _value_at(self, point: Floats, gradient: Floats = NOTHING) -> float:
-        return self._evaluator.log_density(self._weights, point, gradient, unconstrained=True)
+    def prices(self, state: _State) -> Floats:
+        if len(state.terms) < self._ends[0]:
+            state = self.evaluate(state.point) or state
+        if len(state.terms) < self._ends[0]:
+            return np.array([state.price(row) for row in self._pricing])
+        return self._pricing @ state.terms[: self._ends[0]]
 
-    def gradient(self) -> Floats:
-        gradient = np.zeros(len(self.point))
-        self._value_at(self.point, gradient)
+    def gradient(self, state: _State) -> Floats:
+        gradient = np.zeros(len(state.point))
+        self._evaluator.log_density(self._short, state.point, gradient, unconstrained=True)
         return gradient
 
-    def move(self, path: tuple[Floats, ...], rng: np.random.Generator) -> float:
-        """Returns NUTS's acceptance probability."""
+    def horizon(self, states: Sequence[_State]) -> int:
+        weighted = np.array([state.terms[: len(self.weights)] for state in states]) * self.weights
+        tails = weighted[:, ::-1].cumsum(axis=1)[:, ::-1]
+        needed = np.flatnonzero(tails.std(axis=0) > _TAIL_SD)
+        return int(needed[-1]) + 1 if len(needed) else len(self.weights)
+
+    def glide(
+        self, state: _State, path: Trajectory, rng: np.random.Generator
+    ) -> tuple[_State, float]:
+        """NUTS on the shortened likelihood, then a Metropolis step on the rest, so it is exact."""
+        point = state.point.copy()
         # Steps of varying length get through the necks where a root nears one.
         step = self.step * rng.uniform(0.7, 1.3)
-        normals, uniforms = rng.normal(size=len(self.point)), rng.random(UNIFORMS)
+        normals, uniforms = rng.normal(size=len(point)), rng.random(UNIFORMS)
         acceptance, diverged = nuts_transition(
             self._evaluator.handle,
-            self._weights,
-            self.point,
+            self._short,
+            point,
             self.rung.factor,
             step,
             normals,
@@ -86,21 +114,32 @@ class _Walker:
         self._evaluator.check_interrupted()
         self.acceptance += acceptance
         self.divergences += diverged
-        self._value, self.prices = self._price(self.point)
-        for _ in range(len(self.rung.mixture) - 1):
-            proposal, log_ratio = self.rung.mixture.propose_jump(self.point, rng)
-            value, prices = self._price(proposal)
-            if -rng.exponential() < value - self._value + log_ratio:
-                self.point, self._value, self.prices = proposal, value, prices
-                self.jumps += 1
-        return acceptance
+        if moved := self.evaluate(point):
+            old, new = (s.price(self.weights) - s.price(self._short) for s in (state, moved))
+            if -rng.exponential() < new - old:
+                return moved, acceptance
+        return state, acceptance
 
-    def gain_at(self, date: int) -> float:
-        """How much higher this state's log density is at another date; the prior cancels."""
-        priced = self.rung.priced
-        if date not in priced:
-            return -math.inf
-        return float(self.prices[priced.index(date)] - self.prices[priced.index(self.rung.date)])
+    def jump(self, state: _State, rng: np.random.Generator) -> _State:
+        for _ in range(len(self.rung.mixture) - 1):
+            proposal, log_ratio = self.rung.mixture.propose_jump(state.point, rng)
+            if moved := self.evaluate(proposal):
+                old, new = (s.log_prior + s.price(self.weights) for s in (state, moved))
+                if -rng.exponential() < new - old + log_ratio:
+                    state = moved
+                    self.jumps += 1
+        return state
+
+
+def _swap(
+    walkers: Sequence[_Walker], states: list[_State], k: int, rng: np.random.Generator
+) -> None:
+    """Between rungs k and k + 1. The prior cancels, and the terms are at hand."""
+    left, right = walkers[k].weights, walkers[k + 1].weights
+    gains = [states[k].price(right), states[k + 1].price(left)]
+    if -rng.exponential() < sum(gains) - states[k].price(left) - states[k + 1].price(right):
+        states[k], states[k + 1] = states[k + 1], states[k]
+        walkers[k].swaps += 1
 
 
 def run_sweeps(
@@ -113,38 +152,41 @@ def run_sweeps(
 ) -> Arrays:
     """Rung k takes part in the first sweeps[k] sweeps. A point of NaNs asks for a fresh start.
 
-    While tuning, step sizes adapt, and gradients are recorded in place of draws and prices.
+    A record holds a draw and its prices. While tuning, step sizes adapt, and a record holds the
+    gradient in place of the prices.
     """
     evaluator = Evaluator(problem.blueprint)
     path = empty_trajectory(points.shape[1])
-    walkers = [_Walker(problem, evaluator, *pair) for pair in zip(rungs, points, strict=True)]
+    walkers = [_Walker(problem, evaluator, rung) for rung in rungs]
+    states = [walker.start(point, rng) for walker, point in zip(walkers, points, strict=True)]
     records: list[list[Floats]] = [[] for _ in walkers]
+    visited: list[list[_State]] = [[] for _ in walkers]
     tallies = np.zeros((len(walkers), len(evaluator.tally)), np.int64)
     log_steps = np.zeros(len(walkers))
-    for walker in walkers:
-        if np.isnan(walker.point).any():
-            walker.start(rng)
     for sweep in range(max(sweeps)):
         for k, walker in enumerate(walkers):
             if sweep >= sweeps[k]:
                 continue
             before = evaluator.tally
-            acceptance = walker.move(path, rng)
+            state, acceptance = walker.glide(states[k], path, rng)
+            state = states[k] = walker.jump(state, rng)
             if tuning:
                 walker.step *= math.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / (sweep + 3) ** 0.7)
                 log_steps[k] += (math.log(walker.step) - log_steps[k]) * 2 / (sweep + 2)
-            records[k].append(walker.gradient() if tuning else np.r_[walker.point, walker.prices])
+                visited[k].append(state)
+            extra = walker.gradient(state) if tuning else walker.prices(state)
+            records[k].append(np.concatenate([state.point, extra]))
             tallies[k] += evaluator.tally - before
         # Even and odd pairs in turn carry a state along the ladder faster than random pairs.
         for k in range(sweep % 2, len(walkers) - 1, 2):
-            left, right = walkers[k], walkers[k + 1]
-            gain = left.gain_at(right.rung.date) + right.gain_at(left.rung.date)
-            if sweep < min(sweeps[k : k + 2]) and -rng.exponential() < gain:
-                left.point, right.point = right.point, left.point
-                left.swaps += 1
+            if sweep < min(sweeps[k : k + 2]):
+                _swap(walkers, states, k, rng)
     return {f"record{k}": np.array(record) for k, record in enumerate(records)} | {
-        "points": np.array([walker.point for walker in walkers]),
+        "points": np.array([state.point for state in states]),
         "log_steps": log_steps,
+        "horizons": np.array(
+            [w.horizon(v) if v else 0 for w, v in zip(walkers, visited, strict=True)]
+        ),
         "tallies": tallies,
         "events": np.array([[w.acceptance, w.divergences, w.jumps, w.swaps] for w in walkers]),
     }

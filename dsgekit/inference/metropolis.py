@@ -20,6 +20,7 @@ from dsgekit.inference.survey import Survey
 from dsgekit.model.evaluator import Evaluator
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
+from dsgekit.runs.progress import within
 from dsgekit.runs.store import Arrays
 
 _STEPS_BETWEEN_CHECKPOINTS = 100_000
@@ -122,10 +123,10 @@ def _finish(problem: Problem, date: _Date, effort: Effort, budget: float, job: J
 def sample_by_metropolis(problem: Problem, dates: Sequence[int], effort: Effort, job: Job) -> None:
     survey = Survey(problem, job)
     with job.reporter.stage("Finding modes") as report:
-        survey.scout(dates, lambda share: report(0.3 * share))
-        survey.fill_in(dates, lambda share: report(0.3 + 0.6 * share))
+        survey.scout(dates, within(report, 0, 0.3))
+        survey.fill_in(dates, within(report, 0.3, 0.6))
         tasks = {f"peak-{d}": partial(_peak, problem, d, survey.modes[d]) for d in dates}
-        peaks = job.run(tasks, lambda share: report(0.9 + 0.1 * share))
+        peaks = job.run(tasks, within(report, 0.9, 0.1))
     budget = (
         effort.budget / len(dates) if effort.budget else _BUDGET_PER_ESS * (effort.ess or math.inf)
     )

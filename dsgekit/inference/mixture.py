@@ -45,6 +45,9 @@ class Mixture:
     def assign(self, points: Floats) -> Ints:
         return self._standardise(points)[1].argmax(axis=0)
 
+    def remoteness(self, points: Floats) -> Floats:
+        return (self._standardise(points)[0] ** 2).sum(axis=2).min(axis=0)
+
     def propose_jump(self, point: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """A point in another mode, and the log of its acceptance ratio apart from the densities."""
         places, responsibility = self._standardise(point[None])

@@ -17,7 +17,7 @@ from dsgekit.numerics.status import REASONS
 # Fills in the gradient and returns the log density.
 Objective = Callable[[Floats, Floats], float]
 
-_MOST_MODES = 6
+_MOST_MODES = 8
 # By the Laplace approximation, which can be out by a factor of ten or more.
 _SMALLEST_LOG_SHARE = -9.0
 

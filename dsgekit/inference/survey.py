@@ -1,6 +1,7 @@
 """Finds the modes of many dates: afresh at scout dates, and from neighbours everywhere."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,9 @@ from dsgekit.inference.modes import Mode, ModeFinder
 from dsgekit.inference.problem import Problem
 from dsgekit.model.density import needs_compiling
 from dsgekit.model.evaluator import Evaluator
+from dsgekit.numerics.jit import Floats
 from dsgekit.runs.job import Job
-from dsgekit.runs.progress import Reporter
+from dsgekit.runs.progress import Reporter, within
 from dsgekit.runs.store import Arrays
 
 # Smets-Wouters has modes that about one start in ten leads to.
@@ -36,13 +38,16 @@ def _search(
     date: int,
     known: list[Mode],
     neighbours: list[Mode],
-    starts: int,
+    starts: int | Floats,
     rng: np.random.Generator,
 ) -> Arrays:
     evaluator = Evaluator(problem.blueprint)
     finder = ModeFinder(evaluator, problem.weighting.row(date), known)
     finder.follow(neighbours)
-    finder.explore(starts, rng)
+    if isinstance(starts, int):
+        finder.explore(starts, rng)
+    else:
+        finder.follow(replace(known[0], location=point) for point in starts)
     return pack_modes(finder.result()) | {"tally": evaluator.tally}
 
 
@@ -78,9 +83,9 @@ class Survey:
     def _round(
         self,
         name: str,
-        starts: dict[int, int],
+        starts: Mapping[int, int | Floats],
         neighbours: int,
-        report: Callable[[float], None],
+        report: Callable[[float], None] | None,
     ) -> None:
         tasks = {}
         for date, count in starts.items():
@@ -108,5 +113,10 @@ class Survey:
 
     def fill_in(self, dates: Sequence[int], report: Callable[[float], None]) -> None:
         """Carry the scouts' modes to these dates, and then each date's to the next."""
-        self._round("follow", dict.fromkeys(dates, 1), _SCOUTS_IN_REACH, lambda x: report(0.7 * x))
-        self._round("share", dict.fromkeys(dates, 0), 2, lambda x: report(0.7 + 0.3 * x))
+        self._round("follow", dict.fromkeys(dates, 1), _SCOUTS_IN_REACH, within(report, 0, 0.7))
+        self._round("share", dict.fromkeys(dates, 0), 2, within(report, 0.7, 0.3))
+
+    def revisit(self, name: str, starts: Mapping[int, Floats]) -> None:
+        """Climb from these points, and then from the neighbours' modes."""
+        self._round(name, starts, 0, None)
+        self._round(f"{name}-share", dict.fromkeys(starts, 0), 2, None)

@@ -11,6 +11,7 @@ from dsgekit.model.engine import Engine, evaluate
 from dsgekit.numerics.jit import Floats, Ints, c_function, compiled, entry_point, is_cached
 from dsgekit.numerics.packing import IntVector, Matrix, call_address, pack, unpack, vector_at
 from dsgekit.numerics.status import Status
+from dsgekit.numerics.tape import normal_density, normal_probability
 
 
 class PriorTable(NamedTuple):
@@ -34,9 +35,9 @@ def _constrain(x: float, lower: float, upper: float) -> tuple[float, float, floa
         return lower + math.exp(x), math.exp(x), 1.0
     if math.isinf(lower):
         return upper - math.exp(-x), math.exp(-x), -1.0
-    near = 1.0 / (1.0 + math.exp(abs(x)))
-    gap = (upper - lower) * near
-    return lower + gap if x < 0 else upper - gap, gap * (1.0 - near), -math.tanh(0.5 * x)
+    # A probit, because a logit gives long tails wherever the density is positive at a bound.
+    gap = (upper - lower) * normal_probability(-abs(x))
+    return lower + gap if x < 0 else upper - gap, (upper - lower) * normal_density(x), -x
 
 
 @compiled

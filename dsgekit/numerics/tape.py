@@ -31,12 +31,12 @@ class Op(IntEnum):
 
 
 @compiled
-def _normal_density(x: float) -> float:
+def normal_density(x: float) -> float:
     return math.exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
 
 
 @compiled
-def _normal_probability(x: float) -> float:
+def normal_probability(x: float) -> float:
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
 
 
@@ -47,8 +47,8 @@ def _normal_quantile(probability: float) -> float:
     tail = min(probability, 1.0 - probability)
     x = -math.sqrt(-2.0 * math.log(2.0 * tail))
     for _ in range(12):
-        below = _normal_probability(x)
-        x -= math.log(below / tail) * below / _normal_density(x)
+        below = normal_probability(x)
+        x -= math.log(below / tail) * below / normal_density(x)
     return x if probability < 0.5 else -x
 
 
@@ -78,7 +78,7 @@ def apply(op: int, a: float, b: float) -> float:
     if op == Op.ATAN:
         return math.atan(a)
     if op == Op.NORMCDF:
-        return _normal_probability(a)
+        return normal_probability(a)
     if op == Op.NORMINV:
         return _normal_quantile(a)
     if op == Op.FIRST_GIVEN:
@@ -116,9 +116,9 @@ def _slopes(op: int, a: float, b: float, value: float) -> tuple[float, float]:
     if op == Op.ATAN:
         return 1.0 / (1.0 + a * a), 0.0
     if op == Op.NORMCDF:
-        return _normal_density(a), 0.0
+        return normal_density(a), 0.0
     if op == Op.NORMINV:
-        return 1.0 / _normal_density(value), 0.0
+        return 1.0 / normal_density(value), 0.0
     if op == Op.MAX:
         return (1.0, 0.0) if a > b else (0.0, 1.0)
     if op == Op.FIRST_GIVEN:

@@ -58,3 +58,8 @@ class Reporter:
 
         yield report
         self.say(f"{title}: done in {time.monotonic() - started:.0f} s")
+
+
+def within(report: Callable[[float], None], start: float, length: float) -> Callable[[float], None]:
+    """The same report, for a step that takes up this part of its stage."""
+    return lambda share: report(start + length * share)
