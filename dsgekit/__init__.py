@@ -8,6 +8,7 @@ from dsgekit.errors import DsgekitError, DsgekitWarning
 if TYPE_CHECKING:
     from dsgekit import plots
     from dsgekit.data.load import load_data
+    from dsgekit.data.recipe import build_data
     from dsgekit.data.tables import save_table
     from dsgekit.inference.estimate import estimate, open_run
     from dsgekit.inference.fit import Fit
@@ -22,6 +23,7 @@ __all__ = [
     "LocalPosterior",
     "Model",
     "Solution",
+    "build_data",
     "estimate",
     "load_data",
     "load_model",
@@ -36,6 +38,7 @@ _HOMES = {
     "LocalPosterior": "inference.posterior",
     "Model": "model.model",
     "Solution": "model.solution",
+    "build_data": "data.recipe",
     "estimate": "inference.estimate",
     "load_data": "data.load",
     "load_model": "model.model",

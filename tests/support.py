@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dsgekit as dk
-from dsgekit.model.model import Model
+from dsgekit.model.model import model_from_text
 
 ROOT = Path(__file__).parents[1]
 
@@ -36,7 +36,7 @@ end;
 
 
 def model_from(text):
-    return Model(text, "test.mod")
+    return model_from_text(text, "test.mod")
 
 
 def quarterly(**columns):

@@ -68,6 +68,7 @@ def impulse_responses(
     shocks: Names,
     variables: Names,
     cumulative: bool | Sequence[str],
+    log: bool,
 ) -> xr.DataArray:
     periods = require_count(periods, "periods")
     shocks = chosen(shocks, system.shocks, "shock")
@@ -79,6 +80,13 @@ def impulse_responses(
     else:
         raise OptionError(f"size must be 'sd', 'unit' or a number, not {size!r}.")
     paths = propagate(system, impulses[..., [system.shocks.index(s) for s in shocks]], periods)
+    if log:
+        for name, levels in zip(system.variables, system.mean.T, strict=True):
+            if not np.all(levels > 1e-12):
+                raise OptionError(
+                    f"'{name}' has no log, as its steady state is not positive. Leave it out of `variables`."
+                )
+        paths /= system.mean[..., None]
     summed = []
     if cumulative:
         summed = chosen(None if cumulative is True else cumulative, system.variables, "variable")

@@ -7,17 +7,21 @@ from typer import Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
+from dsgekit.cli import reading
 from dsgekit.cli.models import open_model
-from dsgekit.cli.reading import read_sample
 
 FIXED_RUN = "fixed"
 
 
 def estimate(
     model: shared.ModelName,
-    data: Annotated[str, Option(help="A data file, or the name of a bundled set.")],
     out: Annotated[Path, Option(help="The run folder. The same command resumes it.")],
-    sample: Annotated[str | None, Option(help="FIRST:LAST. Default: all the data.")] = None,
+    data: reading.DataFiles = None,
+    sample: reading.Span = None,
+    start: reading.Start = None,
+    mask: reading.Masks = None,
+    read: reading.Settings = None,
+    define: shared.Defines = None,
     dates: shared.Dates = None,
     kernel: Annotated[
         str, Option(help="normal, flat or epanechnikov; none for fixed parameters.")
@@ -30,6 +34,8 @@ def estimate(
     ] = "effective",
     one_sided: Annotated[bool, Option("--one-sided", help="Give later dates no weight.")] = False,
     presample: Annotated[int | None, Option(help="Dates that only start the filter.")] = None,
+    prefilter: Annotated[bool | None, Option(help="Take the means out of data and model.")] = None,
+    initial_state: Annotated[str | None, Option(help="stationary, diffuse or wide.")] = None,
     sampler: Annotated[str, Option(help="nuts or metropolis.")] = "nuts",
     ess: Annotated[
         int | None, Option(help="Sample until every parameter has this ESS. Default for nuts: 400.")
@@ -52,9 +58,12 @@ def estimate(
     from dsgekit.plots.gallery import save_gallery
     from dsgekit.runs.progress import Reporter
 
-    loaded, frame, reporter = open_model(model), read_sample(data, sample), Reporter(not quiet)
+    loaded, reporter = open_model(model, define), Reporter(not quiet)
+    frame = reading.read_sample(loaded, data, sample, start, mask, read)
     common: dict[str, Any] = {
         "presample": presample,
+        "prefilter": prefilter,
+        "initial_state": initial_state,
         "sampler": sampler,
         "ess": ess,
         "budget": budget,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import dsgekit as dk
-from dsgekit.cli import estimating, models, results
+from dsgekit.cli import estimating, models, reading, results
 
 app = typer.Typer(
     add_completion=False,
@@ -17,11 +17,14 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    models.check,
     models.solve,
     estimating.estimate,
     results.summary,
     results.irf,
     results.fevd,
+    reading.data,
+    models.compare,
 ):
     app.command()(command)
 
@@ -41,14 +44,17 @@ def _options(
     """DSGE models with drifting parameters, estimated from Dynare files."""
 
 
-def _print_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
+    said = set()
+
+    def print_once(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
     with warnings.catch_warnings():
-        warnings.simplefilter("default", dk.DsgekitWarning)
-        warnings.showwarning = _print_warning
+        warnings.simplefilter("always", dk.DsgekitWarning)
+        warnings.showwarning = print_once
         try:
             app(arguments, prog_name="dsgekit")
         except dk.DsgekitError as error:

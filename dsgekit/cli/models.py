@@ -1,16 +1,22 @@
 """Commands on a model file."""
 
 import sys
+from collections import Counter
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
+from dsgekit.cli import reading
 
 
-def open_model(name: str) -> "dk.Model":
-    model = dk.load_model(name)
+def open_model(name: str, defines: list[str] | None) -> "dk.Model":
+    from dsgekit.language.macros import macro_value
+
+    texts = shared.assignments(defines, "--define")
+    model = dk.load_model(name, defines={key: macro_value(text) for key, text in texts.items()})
     for note in model.notes:
         print(f"Note: {note}", file=sys.stderr)
     return model
@@ -28,16 +34,18 @@ def solve(
     periods: shared.Periods = 20,
     size: shared.Size = "sd",
     cumulative: shared.Cumulative = False,
+    log: shared.Log = False,
+    define: shared.Defines = None,
     out: shared.TableFile = None,
     plot: shared.PlotFile = None,
 ) -> None:
     """Solve a model, and give its steady state or its responses to a shock."""
-    loaded = open_model(model)
+    loaded = open_model(model, define)
     texts = shared.assignments(values, "--set")
     solution = loaded.solve({name: shared.number(text, name) for name, text in texts.items()})
     print(f"{loaded.name} has a unique stable solution.", file=sys.stderr)
     if not shock and not plot:
-        shared.show(solution.steady_state.rename_axis("variable"), out)
+        shared.show(solution.steady_state.rename_axis("variable"), out, digits=8)
         return
     responses = solution.irf(
         periods,
@@ -45,8 +53,44 @@ def solve(
         shocks=shared.listed(shock),
         variables=shared.listed(variable) or loaded.observables or None,
         cumulative=cumulative,
+        log=log,
     )
     if plot:
         shared.save_plot(dk.plots.response_bands(responses), plot)
     if out or not plot:
         shared.show(responses.to_series().unstack("variable", sort=False), out)
+
+
+def check(
+    model: shared.ModelName,
+    data: reading.DataFiles = None,
+    sample: reading.Span = None,
+    start: reading.Start = None,
+    mask: reading.Masks = None,
+    read: reading.Settings = None,
+    define: shared.Defines = None,
+) -> None:
+    """Look for mistakes in a model, its priors and its data, before estimating it."""
+    from dsgekit.model.report import check_model
+
+    loaded = open_model(model, define)
+    given = data or sample or start or mask or read
+    frame = reading.read_sample(loaded, data, sample, start, mask, read) if given else None
+    for paragraph in check_model(loaded, frame):
+        print(paragraph, flush=True)
+
+
+def compare(
+    models: Annotated[Path, Argument(help="A folder of .mod files, at any depth.")],
+    references: Annotated[Path, Argument(help="A folder of .json references.")],
+) -> None:
+    """Compare steady states and responses with another program's. Fails unless all match."""
+    from dsgekit.model.comparison import compare_folders
+
+    verdicts = Counter[str]()
+    for outcome in compare_folders(models, references):
+        print(f"{outcome.verdict:8} {outcome.reference}: {outcome.detail}", flush=True)
+        verdicts[outcome.verdict] += 1
+    print(f"{verdicts['matches']} of {verdicts.total()} match.")
+    if verdicts["matches"] < verdicts.total():
+        raise Exit(1)

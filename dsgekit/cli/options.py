@@ -24,6 +24,11 @@ Variables = Annotated[
 Periods = Annotated[int, Option(help="How many periods of responses.")]
 Size = Annotated[str, Option(help="Of the shock: sd, unit or a number.")]
 Cumulative = Annotated[bool, Option("--cumulative", help="Add the responses up over time.")]
+Log = Annotated[bool, Option("--log", help="Log deviations: divide by the steady state.")]
+Defines = Annotated[
+    list[str] | None,
+    Option("--define", "-D", help="NAME=VALUE: set a macro variable. Repeatable."),
+]
 Draws = Annotated[int, Option(help="How many posterior draws to use at each date.")]
 TableFile = Annotated[
     Path | None, Option("--out", help="Save the table as .csv or .tex, instead of printing it.")
@@ -55,11 +60,11 @@ def assignments(values: list[str] | None, option: str) -> dict[str, str]:
     return {name.strip(): value for name, _, value in pairs}
 
 
-def show(table: Any, out: Path | None) -> None:
+def show(table: Any, out: Path | None, digits: int = 4) -> None:
     from dsgekit.data.tables import as_frame
 
     if out is None:
-        print(as_frame(table).to_string(float_format="{:.4g}".format))
+        print(as_frame(table).to_string(float_format=lambda value: f"{value:.{digits}g}"))
     else:
         dk.save_table(table, out)
         print(f"Saved {out}", file=sys.stderr)

@@ -60,6 +60,7 @@ def irf(
     periods: shared.Periods = 20,
     size: shared.Size = "sd",
     cumulative: shared.Cumulative = False,
+    log: shared.Log = False,
     draws: shared.Draws = 1000,
     out: shared.TableFile = None,
     plot: shared.PlotFile = None,
@@ -76,6 +77,7 @@ def irf(
         shocks=shared.listed(shock),
         variables=shared.listed(variable) or fit.model.observables,
         cumulative=cumulative,
+        log=log,
         dates=shared.listed(dates),
         draws=draws,
     )

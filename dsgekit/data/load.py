@@ -1,73 +1,101 @@
-"""Reads a table of series into a frame with one row for every period."""
+"""`load_data`."""
 
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dsgekit.errors import DataError, DsgekitWarning, suggestion
+from dsgekit.data.dates import parse_period
+from dsgekit.data.frames import unique_columns
+from dsgekit.data.options import ReadOptions, setting
+from dsgekit.data.sources import read_source
+from dsgekit.data.transform import apply_codes, apply_mask, to_frequency
+from dsgekit.errors import DataError
 
-_BUNDLED = {path.stem: path for path in sorted(Path(__file__).with_name("bundled").glob("*.csv"))}
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set) else [value]
 
 
-def _periods(labels: pd.Index, source: str) -> pd.PeriodIndex:
-    if isinstance(labels, pd.PeriodIndex):
-        return labels
-    if isinstance(labels, pd.DatetimeIndex):
-        months = labels.to_period("M")
-        step = np.gcd.reduce(np.diff(months.asi8))
-        return months.asfreq("Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M")
-    text = labels.astype(str).str.strip()
-    for pattern, frequency in (
-        (r"\d{4}Q[1-4]", "Q"),
-        (r"\d{4}-(0[1-9]|1[0-2])", "M"),
-        (r"\d{4}", "Y"),
-    ):
-        matches = text.str.fullmatch(pattern)
-        if matches.all():
-            return pd.PeriodIndex(text, freq=frequency)
-        if matches[0]:
-            break
-    raise DataError(
-        f"{source}: '{text[matches.argmin()]}' is not a date like 1966Q1, 1966-01 or 1966."
+def merge(parts: Sequence[tuple[pd.DataFrame, str]], options: ReadOptions) -> pd.DataFrame:
+    first, first_name = parts[0]
+    for frame, name in parts[1:]:
+        if frame.index.freq != first.index.freq:
+            raise DataError(
+                f"{name} has the frequency {frame.index.freqstr}, and {first_name} has "
+                f"{first.index.freqstr}. Give {setting('frequency', 'Q')} to bring both to one."
+            )
+    if len(parts) == 1:
+        return first
+    joined = pd.concat([frame for frame, _ in parts], axis=1, sort=True)
+    origins = [name for frame, name in parts for _ in frame.columns]
+    joined = unique_columns(joined, options, origins.__getitem__)
+    if joined.index.freqstr == "D":
+        return joined
+    return joined.reindex(pd.period_range(joined.index[0], joined.index[-1], name="date"))
+
+
+def load_data(
+    source: Any,
+    *,
+    start: Any = None,
+    frequency: str | None = None,
+    aggregate: str = "mean",
+    transform: bool = False,
+    mask: Any = (),
+    missing: Any = (),
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    duplicates: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    names: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Series as a DataFrame on a PeriodIndex, with NaN for missing values.
+
+    source: a bundled set's name, a file (CSV, TSV, xlsx, xls, mat), a DataFrame or an array; or a
+        list of files and frames, which are merged by date.
+    start: the first period of data that have no dates.
+    frequency: "Y", "Q" or "M"; more frequent data are brought to it by `aggregate`, which is
+        "mean", "sum", "first" or "last".
+    transform: apply the transformation codes of a FRED-QD or FRED-MD file.
+    mask: dates to treat as missing: "2020Q2", "2020Q1:2020Q4" or "dy_obs@2020Q2", or a list.
+
+    The other options settle what a file leaves open; an error names the one that is needed.
+    """
+    marks = [str(mark) for mark in _as_list(missing)]
+    options = ReadOptions(
+        start,
+        frequency,
+        day_first,
+        decimal,
+        separator,
+        encoding,
+        sheet,
+        marks,
+        duplicates,
+        names.split(",") if isinstance(names, str) else names,
     )
-
-
-def _tidy(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    if frame.empty:
-        raise DataError(f"{source} holds no observations.")
-    frame = frame.set_axis(_periods(frame.index, source))
-    for labels in (frame.index, frame.columns):
-        if labels.has_duplicates:
-            raise DataError(f"{source}: '{labels[labels.duplicated()][0]}' occurs twice.")
-    numbers = frame.apply(pd.to_numeric, errors="coerce").astype(float)
-    for row, column in np.argwhere((frame.notna() & ~np.isfinite(numbers)).to_numpy()):
+    several = isinstance(source, list | tuple) and all(
+        isinstance(item, str | Path | pd.DataFrame | pd.Series) for item in source
+    )
+    parts = []
+    for item in source if several else [source]:
+        frame, name = read_source(item, options)
+        if frequency:
+            frame = to_frequency(frame, frequency, aggregate, name)
+        parts.append((apply_codes(frame, name) if transform else frame, name))
+    if not parts:
+        raise DataError("The list of data files is empty.")
+    first = None if start is None else parse_period(start)
+    starts = [frame.index[0] for frame, _ in parts]
+    if start is not None and not any(
+        first and first.asfreq(own.freq, "start") == own for own in starts
+    ):
         raise DataError(
-            f"{source}: '{frame.iat[row, column]}' in column '{frame.columns[column]}' at "
-            f"{frame.index[row]} is not a finite number."
+            f"{parts[0][1]} has dates of its own, from {parts[0][0].index[0]}. The option start "
+            "is for data without dates; to cut a sample, use .loc or --sample."
         )
-    every = pd.period_range(frame.index.min(), frame.index.max(), name="date")
-    if len(skipped := every.difference(frame.index)):
-        message = (
-            f"{source} skips {len(skipped)} period(s), from {skipped[0]}; they count as missing."
-        )
-        warnings.warn(message, DsgekitWarning, stacklevel=3)
-    return numbers.reindex(every)
-
-
-def load_data(source: Any) -> pd.DataFrame:
-    """Series as a DataFrame on a PeriodIndex, from a bundled name, a CSV file or a DataFrame."""
-    if isinstance(source, pd.DataFrame):
-        return _tidy(source, "The data")
-    path = _BUNDLED.get(source, Path(source))
-    if not path.is_file():
-        raise DataError(
-            f"There is no data file or bundled set '{source}'.{suggestion(source, _BUNDLED)}"
-        )
-    try:
-        cells = pd.read_csv(path, index_col=0, header=None, dtype=str)
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {source} as CSV: {error}") from None
-    return _tidy(cells.iloc[1:].set_axis(list(cells.iloc[0]), axis=1), str(source))
+    return apply_mask(merge(parts, options), _as_list(mask))

@@ -1,4 +1,4 @@
-"""Picks a model's observables and a user's dates out of a dated frame."""
+"""Finds the series and dates that a user names."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,77 +7,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsgekit.data.load import load_data
-from dsgekit.errors import DataError, OptionError, require_count, suggestion
+from dsgekit.data.dates import parse_period
+from dsgekit.errors import DataError, OptionError
 
 
-def observations(data: Any, observables: Sequence[str], presample: int = 0) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        _require_columns(data, observables)
-        data = data[list(observables)]
-    frame = load_data(data)
-    _require_columns(frame, observables)
-    frame = frame[list(observables)]
-    if require_count(presample, "presample", 0) >= len(frame):
-        raise OptionError(f"presample={presample} leaves none of the {len(frame)} dates.")
-    for name in observables:
-        if frame[name].isna().all():
-            raise DataError(f"'{name}' has no values from {frame.index[0]} to {frame.index[-1]}.")
-    return frame
-
-
-def _require_columns(frame: pd.DataFrame, observables: Sequence[str]) -> None:
-    missing = [name for name in observables if name not in frame.columns]
-    if missing:
-        others = [str(name) for name in frame.columns if name not in observables]
+def find_column(name: str, columns: Sequence[Any]) -> Any:
+    """The column of this name, or failing that the one that differs from it only by case."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if str(column).strip().lower() == name.lower()]
+    if len(alike) > 1:
         raise DataError(
-            f"The data have no column for the observable{'s' * (len(missing) > 1)} "
-            f"{', '.join(map(repr, missing))}.{suggestion(missing[0], others)}"
+            f"Both '{alike[0]}' and '{alike[1]}' could be the series '{name}'. Rename one."
         )
+    return alike[0] if alike else None
+
+
+def _edges(date: Any, index: pd.PeriodIndex) -> tuple[pd.Period, pd.Period]:
+    period = parse_period(date)
+    if period is None:
+        raise OptionError(f"{date!r} is not a date. Write it like {index[0]}.")
+    edges = period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
+    if edges[1] < index[0] or edges[0] > index[-1]:
+        raise OptionError(f"The date {date} is outside the sample, {index[0]} to {index[-1]}.")
+    return edges
 
 
 def locate(date: Any, index: pd.PeriodIndex) -> int:
-    """The position of one date in a sample."""
-    try:
-        period = pd.Period(str(date) if isinstance(date, int | np.integer) else date)
-        start, end = period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
-    except (ValueError, TypeError, AttributeError):
-        timestamp = date if hasattr(date, "year") else None
-        if timestamp is None:
-            raise OptionError(f"{date!r} is not a date. Write it like {index[0]}.") from None
-        start = end = pd.Period(timestamp, index.freq)
+    """The position of one date."""
+    start, end = _edges(date, index)
     if start != end:
-        raise OptionError(f"The date '{date}' spans several periods. Write it like {start}.")
+        raise OptionError(
+            f"The date '{date}' spans several periods. Write it like {start}, or {start}:{end}."
+        )
     if start not in index:
-        if index[0] < start < index[-1]:
-            nearest = index[np.abs(index.asi8 - start.ordinal).argmin()]
-            raise OptionError(f"There is no estimate for {start}; the nearest date is {nearest}.")
-        raise OptionError(f"The date {start} is outside the sample, {index[0]} to {index[-1]}.")
+        nearest = index[np.abs(index.asi8 - start.ordinal).argmin()]
+        raise OptionError(f"There is no estimate for {start}; the nearest date is {nearest}.")
     return int(index.get_loc(start))
 
 
 def select_dates(dates: Any, index: pd.PeriodIndex) -> list[int]:
-    """Sorted positions for None (all), a date, 'FIRST:LAST', 'FIRST:LAST:STEP', or a list of these."""
+    """Sorted positions for None (all), a date, 'FIRST:LAST[:STEP]', or a list of these."""
     if dates is None:
         return list(range(len(index)))
     positions: set[int] = set()
     for item in dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]:
-        span = (
-            re.fullmatch(r"([^:]*):(?![Qq])([^:]*)(?::([1-9]\d*))?", item)
-            if isinstance(item, str)
-            else None
-        )
+        text = re.sub(r"(?<=\d{4}):(?=[QqMm]\d)", "", item) if isinstance(item, str) else ""
+        span = re.fullmatch(r"([^:]*):([^:]*)(?::([1-9]\d{0,5}))?", text)
         if span is None:
             positions.add(locate(item, index))
             continue
-        every = pd.period_range(index[0], index[-1])
-        first = locate(span[1], every) if span[1] else 0
-        last = locate(span[2], every) if span[2] else len(every) - 1
+        first = _edges(span[1], index)[0] if span[1] else index[0]
+        last = _edges(span[2], index)[1] if span[2] else index[-1]
         if last < first:
             raise OptionError(f"The span '{item}' ends before it begins.")
-        positions.update(
-            np.flatnonzero(index.isin(every[first : last + 1 : int(span[3] or 1)])).tolist()
-        )
+        wanted = pd.period_range(first, last)[:: int(span[3] or 1)]
+        positions.update(np.flatnonzero(index.isin(wanted)).tolist())
     if not positions:
-        raise OptionError("Name at least one date.")
+        raise OptionError(
+            f"{dates!r} holds none of the dates, which run from {index[0]} to {index[-1]}."
+        )
     return sorted(positions)

@@ -18,7 +18,11 @@ from dsgekit.inference.problem import Problem, make_effort
 from dsgekit.inference.resume import remaining_parts, require_same_run
 from dsgekit.inference.survey import feasible_dates
 from dsgekit.inference.weights import make_weighting
-from dsgekit.model.model import Model, as_model
+from dsgekit.model.checks import cautions
+from dsgekit.model.density import needs_compiling
+from dsgekit.model.external import Recorded
+from dsgekit.model.likelihood import estimation_blueprint
+from dsgekit.model.model import Model, as_model, model_from_text
 from dsgekit.runs.folder import RunFolder, RunInputs
 from dsgekit.runs.job import Job
 from dsgekit.runs.progress import Reporter
@@ -45,7 +49,7 @@ def _claim(folder: RunFolder, inputs: RunInputs) -> RunInputs:
 
 def estimate(
     model: Model | str | Path,
-    data: Any,
+    data: Any = None,
     *,
     dates: Any = None,
     kernel: str | None = "normal",
@@ -53,6 +57,8 @@ def estimate(
     scaling: str = "effective",
     one_sided: bool = False,
     presample: int | None = None,
+    prefilter: bool | None = None,
+    initial_state: str | None = None,
     sampler: str = "nuts",
     ess: int | None = None,
     budget: int | None = None,
@@ -76,7 +82,8 @@ def estimate(
     scaling: "effective" makes a date's weights sum to their effective sample size, and
         "thesis" to 2H + 1.
     one_sided: give no weight to later dates.
-    presample: dates that only start the filter.
+    presample, prefilter, initial_state: as in `Model.log_likelihood`. They and the data default
+        to the model file's estimation command.
     sampler: "nuts" shares draws between dates; "metropolis" is Petrova's algorithm.
     ess: sample until every parameter at every date has this ESS and an R-hat under 1.05, or
         `budget` evaluations are spent. With "nuts" it is 400, unless `draws` is given alone.
@@ -88,20 +95,27 @@ def estimate(
     workers: processes; by default one a core. scheduler: a Dask scheduler's address, or a Client.
     """
     model = as_model(model)
-    frame, presample = model._sample(data, presample)
-    weighting = make_weighting(len(frame), presample, kernel, bandwidth, scaling, one_sided)
+    spec, sample = model._spec, model._sample(data, presample, prefilter, initial_state)
+    frame, index = sample.frame, sample.dates
+    weighting = make_weighting(len(frame), sample.presample, kernel, bandwidth, scaling, one_sided)
     effort = make_effort(sampler, chains, draws, warmup, thin, ess, budget)
-    index = frame.index[presample:]
     if kernel is None and dates is not None:
         raise OptionError("Fixed parameters (no kernel) give one estimate, so they take no dates.")
     wanted = select_dates(dates, index) if kernel else [len(index) - 1]
-    problem = Problem(model._blueprint(frame.to_numpy()), weighting, tuple(map(str, index)))
+    blueprint = estimation_blueprint(spec, sample)
+    problem = Problem(blueprint, weighting, tuple(map(str, index)))
     settings = asdict(weighting) | asdict(effort)
     del settings["dates"]
+    settings |= {
+        "prefilter": sample.prefilter,
+        "initial_state": blueprint.initial_state,
+        "first_time": sample.first_time,
+    }
     settings["seed"] = None if seed is None else require_count(seed, "seed", 0)
     labels = [problem.labels[date] for date in wanted]
+    steady_state = spec.external and spec.external.values(blueprint.registers)
     inputs = RunInputs(
-        "dsge", Path(model._file).name, model._text, frame, settings, labels, _versions()
+        "dsge", Path(spec.file).name, spec.text, steady_state, frame, settings, labels, _versions()
     )
 
     with ExitStack() as stack:
@@ -114,7 +128,11 @@ def estimate(
         if inputs.settings["seed"] is None:
             inputs.settings["seed"] = secrets.randbelow(2**31)
         reporter = Reporter(progress)
-        feasible, failures = feasible_dates(problem, inputs.dates, reporter)
+        if needs_compiling():
+            reporter.say("Compiling the numerical core. This takes about a minute, and only once.")
+        for message in cautions(spec, blueprint, sample):
+            warnings.warn(message, DsgekitWarning, stacklevel=2)
+        feasible, failures = feasible_dates(problem, inputs.dates)
         if isinstance(store, RunFolder):
             store.write_inputs(inputs)
         for date, reason in failures.items():
@@ -136,7 +154,8 @@ def open_run(path: str | Path) -> Fit:
     inputs = folder.read_inputs()
     if inputs.kind != "dsge":
         raise RunError(f"{path} holds a run of the kind '{inputs.kind}'. Upgrade dsgekit.")
-    fit = Fit(Model(inputs.model_text, inputs.model_file), inputs, folder)
+    recorded = None if inputs.steady_state is None else Recorded(inputs.steady_state)
+    fit = Fit(model_from_text(inputs.model_text, inputs.model_file, recorded), inputs, folder)
     if missing := len(inputs.dates) - len(fit.dates) - len(fit.failures):
         message = (
             f"{path} is unfinished: {missing} of its {len(inputs.dates)} dates are missing. "

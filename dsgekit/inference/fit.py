@@ -17,6 +17,7 @@ from dsgekit.inference import cautions
 from dsgekit.inference.problem import R_HAT_LIMIT, USUAL_ESS
 from dsgekit.inference.result import details_of
 from dsgekit.model.evaluator import Evaluator
+from dsgekit.model.likelihood import estimation_blueprint, solve_draws
 from dsgekit.model.model import Model
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.folder import RunInputs
@@ -169,13 +170,17 @@ class Fit:
         """Summarise a function of the solution, with one date's draws in memory at a time."""
         levels = None if quantiles is None else _levels(quantiles)
         draws, summaries = require_count(draws, "draws"), []
-        evaluator = Evaluator(self.model._blueprint(self._inputs.data.to_numpy()[:0]))
+        spec = self.model._spec
+        evaluator = Evaluator(estimation_blueprint(spec, None))
         with threadpool_limits(1):
             for _, result in self._results(dates):
-                every = result["draws"].to_numpy().reshape(-1, result.sizes["parameter"])
-                count = min(draws, len(every))
-                chosen = every[np.arange(count) * len(every) // count]
-                values = compute(self.model._systems(evaluator, chosen))
+                count = result.sizes["chain"] * result.sizes["draw"]
+                rows = np.arange(min(draws, count)) * count // min(draws, count)
+                points, recorded = result["draws"].to_numpy().reshape(count, -1)[rows], None
+                if "steady_state" in result:
+                    table = result["steady_state"].to_numpy().reshape(count, -1)[rows]
+                    recorded = pd.DataFrame(table, columns=result["result"].to_numpy())
+                values = compute(solve_draws(spec, evaluator, points, recorded))
                 ordered = np.sort(np.moveaxis(values.to_numpy(), 0, -1).copy(order="C"))
                 summaries.append(
                     ordered.mean(axis=-1) if levels is None else _quantiles(ordered, levels)
@@ -184,7 +189,7 @@ class Fit:
         coords = {"date": self._chosen(dates), **{dim: like[dim] for dim in like.dims}}
         if levels is not None:
             coords["quantile"] = levels
-        attrs = like.attrs | {"labels": self.model._labels()}
+        attrs = like.attrs | {"labels": spec.labels()}
         return xr.DataArray(np.array(summaries), coords, list(coords), like.name, attrs)
 
     def irf(
@@ -195,6 +200,7 @@ class Fit:
         shocks: Names = None,
         variables: Names = None,
         cumulative: bool | Sequence[str] = False,
+        log: bool = False,
         dates: Any = None,
         quantiles: Sequence[float] | None = QUANTILES,
         draws: int = 1000,
@@ -205,7 +211,7 @@ class Fit:
         """
         return self._across_draws(
             lambda system: responses.impulse_responses(
-                system, periods, size, shocks, variables, cumulative
+                system, periods, size, shocks, variables, cumulative, log
             ),
             dates,
             quantiles,

@@ -84,7 +84,7 @@ def harvest(
 
         peak, _ = highest_point(evaluator, problem.weighting.row(date), home.modes[:3])
         outcomes[date] = date_result(
-            problem.names,
+            problem,
             pool.values[resample(weights, effort.draws, rng)],
             precision,
             coordinates.to_parameters(peak),

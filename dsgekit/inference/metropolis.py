@@ -107,7 +107,7 @@ def _finish(problem: Problem, date: _Date, effort: Effort, budget: float, job: J
         lambda members: diagnostics.standard_error(members.reshape(*draws.shape[:2], -1)),
     )
     result = date_result(
-        problem.names,
+        problem,
         draws,
         precision,
         date.peak["values"],

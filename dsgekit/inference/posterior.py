@@ -12,6 +12,7 @@ from dsgekit.data.sample import locate
 from dsgekit.errors import OptionError, require_known
 from dsgekit.inference.weights import make_weighting
 from dsgekit.model.evaluator import Evaluator
+from dsgekit.model.likelihood import estimation_blueprint
 from dsgekit.model.model import Model, as_model
 from dsgekit.numerics.jit import Floats
 
@@ -27,7 +28,7 @@ class LocalPosterior:
     def __init__(
         self,
         model: Model | str | Path,
-        data: Any,
+        data: Any = None,
         date: Any = None,
         *,
         kernel: str | None = "normal",
@@ -35,15 +36,19 @@ class LocalPosterior:
         scaling: str = "effective",
         one_sided: bool = False,
         presample: int | None = None,
+        prefilter: bool | None = None,
+        initial_state: str | None = None,
     ) -> None:
         model = as_model(model)
-        frame, presample = model._sample(data, presample)
-        weighting = make_weighting(len(frame), presample, kernel, bandwidth, scaling, one_sided)
+        sample = model._sample(data, presample, prefilter, initial_state)
+        weighting = make_weighting(
+            len(sample.frame), sample.presample, kernel, bandwidth, scaling, one_sided
+        )
         if date is None and kernel is not None:
             raise OptionError("Give a date, or kernel=None for fixed parameters.")
-        self._weights = weighting.row(0 if date is None else locate(date, frame.index[presample:]))
-        self._index = frame.index
-        self._evaluator = Evaluator(model._blueprint(frame.to_numpy()))
+        self._weights = weighting.row(0 if date is None else locate(date, sample.dates))
+        self._index = sample.frame.index
+        self._evaluator = Evaluator(estimation_blueprint(model._spec, sample))
 
     @property
     def names(self) -> list[str]:

@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dsgekit.inference.pooling import Precision
-from dsgekit.inference.problem import R_HAT_LIMIT
+from dsgekit.inference.problem import R_HAT_LIMIT, Problem
+from dsgekit.model.evaluator import Blueprint
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.numerics.status import Status
 
@@ -33,7 +35,7 @@ def describe_modes(
 
 
 def date_result(
-    names: Sequence[str],
+    problem: Problem,
     draws: Floats,
     precision: Precision,
     peak: Floats,
@@ -44,7 +46,7 @@ def date_result(
 ) -> xr.Dataset:
     rejected = {s.name.lower(): int(tally[s]) for s in Status if s != Status.OK and tally[s]}
     details = {"evaluations": int(tally.sum()), "rejected": rejected, "notes": list(notes)}
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "draws": (("chain", "draw", "parameter"), draws),
             "ess_bulk": ("parameter", precision.ess_bulk),
@@ -53,9 +55,24 @@ def date_result(
             "peak": ("parameter", peak),
             **modes,
         },
-        {"parameter": list(names)},
+        {"parameter": problem.names},
         {"details": json.dumps(details | statistics)},
     )
+    return _with_steady_states(problem.blueprint, result)
+
+
+def _with_steady_states(blueprint: Blueprint, result: xr.Dataset) -> xr.Dataset:
+    """A Python function cannot be stored, so what it gives for each kept draw is."""
+    if blueprint.external is None:
+        return result
+    draws, registers, rows = result["draws"].to_numpy(), blueprint.registers.copy(), []
+    distinct, copies = np.unique(draws.reshape(-1, draws.shape[2]), axis=0, return_inverse=True)
+    for draw in distinct:
+        registers[blueprint.estimated] = draw
+        rows.append(blueprint.external.values(registers))
+    table = pd.DataFrame(rows)
+    values = table.to_numpy()[copies.ravel()].reshape(*draws.shape[:2], -1)
+    return result.assign(steady_state=(("chain", "draw", "result"), values), result=list(table))
 
 
 def details_of(result: xr.Dataset) -> dict[str, Any]:
@@ -70,7 +87,9 @@ def append_draws(old: xr.Dataset, new: xr.Dataset, total: int) -> xr.Dataset:
     means = [part["draws"].mean(("chain", "draw")) for part in (old, new)]
     between = share * (1 - share) * (means[0] - means[1]) ** 2 / draws.var(axis=(0, 1))
     joined = (old if share >= 0.5 else new).drop_dims("draw")
-    joined["draws"] = (old["draws"].dims, draws)
+    for name, array in old.data_vars.items():
+        if "draw" in array.dims:
+            joined[name] = (array.dims, np.concatenate([array, new[name]], axis=1))
     joined["ess_bulk"] = 1 / (share**2 / old["ess_bulk"] + (1 - share) ** 2 / new["ess_bulk"])
     joined["mcse_mean"] = np.hypot(share * old["mcse_mean"], (1 - share) * new["mcse_mean"])
     joined["r_hat"] = np.sqrt(np.maximum(old["r_hat"], new["r_hat"]) ** 2 + between.fillna(0))

@@ -24,6 +24,11 @@ def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
         pairs = zip(old.model_text.split("\n"), new.model_text.split("\n"), strict=False)
         line = next((f"line {k}" for k, (a, b) in enumerate(pairs, 1) if a != b), "its end")
         yield f"the model differs from its model.mod at {line}"
+    functions = [inputs.steady_state or {} for inputs in (old, new)]
+    if list(functions[0]) != list(functions[1]) or not np.allclose(
+        *(list(f.values()) for f in functions), rtol=1e-9
+    ):
+        yield "its steady-state function gave other values"
     if not old.data.index.equals(new.data.index):
         spans = [f"{frame.index[0]}:{frame.index[-1]}" for frame in (old.data, new.data)]
         yield f"its sample is {spans[0]}, not {spans[1]}"

@@ -9,11 +9,10 @@ import numpy as np
 from dsgekit.errors import SolutionError
 from dsgekit.inference.modes import Mode, ModeFinder
 from dsgekit.inference.problem import Problem
-from dsgekit.model.density import needs_compiling
 from dsgekit.model.evaluator import Evaluator
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.job import Job
-from dsgekit.runs.progress import Reporter, within
+from dsgekit.runs.progress import within
 from dsgekit.runs.store import Arrays
 
 # Smets-Wouters has modes that about one start in ten leads to.
@@ -51,12 +50,8 @@ def _search(
     return pack_modes(finder.result()) | {"tally": evaluator.tally}
 
 
-def feasible_dates(
-    problem: Problem, dates: Sequence[str], reporter: Reporter
-) -> tuple[list[str], dict[str, str]]:
+def feasible_dates(problem: Problem, dates: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     """The dates that have a posterior to sample, and the reason why each other has none."""
-    if needs_compiling():
-        reporter.say("Compiling the numerical core. This takes under a minute, and only once.")
     evaluator, failures = Evaluator(problem.blueprint), {}
     for date in dates:
         finder = ModeFinder(evaluator, problem.weighting.row(problem.labels.index(date)))

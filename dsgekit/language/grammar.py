@@ -23,7 +23,15 @@ from dsgekit.language.syntax import (
 )
 
 MAX_DEPTH = 200
-_STARTS = ["declaration", "assignment", "model_row", "shock_row", "estimated_row", "expression"]
+_STARTS = [
+    "declaration",
+    "assignment",
+    "model_row",
+    "shock_row",
+    "estimated_row",
+    "trend_row",
+    "expression",
+]
 
 
 @functools.cache

@@ -20,11 +20,12 @@ ROW_RULES = {
     "estimated_params": "estimated_row",
     "estimated_params_init": "estimated_row",
     "estimated_params_bounds": "estimated_row",
-    "observation_trends": "expression",
+    "homotopy_setup": "estimated_row",
+    "observation_trends": "trend_row",
 }
 
 UNREAD_BLOCKS = _words("""
-    histval mshocks optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths
+    histval mshocks optim_weights osr_params_bounds conditional_forecast_paths
     moment_calibration irf_calibration shock_groups init2shocks svar_identification
     filter_initial_state ramsey_constraints matched_moments occbin_constraints epilogue
     generate_irfs heteroskedastic_shocks deterministic_trends model_replace

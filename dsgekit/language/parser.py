@@ -86,10 +86,10 @@ class _Reader:
             word = _WORD.match(self._text, self._offset)
             keyword = word[0].lower() if word else ""
             if self._text.startswith("@#", self._offset):
-                raise position.error("macro directives are not supported.")
+                raise position.error("a macro directive must stand at the start of its line.")
             if word is None or _ASSIGNS.match(self._text, word.end()):
                 if word and word[0] in self._declared:
-                    yield self._parse("assignment", *self._to_semicolon())
+                    yield self._assignment(word[0])
                 else:
                     yield from self._matlab_line()
             elif keyword in DECLARATIONS:
@@ -108,6 +108,12 @@ class _Reader:
                 yield Command(keyword, _options(self._to_semicolon()[0]), position)
             else:
                 yield from self._matlab_line()
+
+    def _assignment(self, name: str) -> Statement:
+        text, start = self._to_semicolon()
+        if re.search(r"\b[A-Za-z_]\w*\.[A-Za-z]", text):  # a field of a MATLAB structure
+            return Matlab(f"set_param_value('{name}', ...)", self._source.position(start))
+        return self._parse("assignment", text, start)  # type: ignore[no-any-return]
 
     def _block(self, kind: str, header_start: int) -> Iterator[Statement]:
         position = self._source.position(self._offset)

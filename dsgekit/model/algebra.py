@@ -68,6 +68,10 @@ _FUNCTIONS: dict[str, tuple[tuple[int, ...], Op | Callable[..., Any]]] = {
 }
 
 
+def is_function(name: str) -> bool:
+    return name.lower() in _FUNCTIONS
+
+
 class Algebra(ABC, Generic[Value]):
     @abstractmethod
     def number(self, value: float) -> Value: ...
@@ -81,6 +85,22 @@ class Algebra(ABC, Generic[Value]):
 
     @abstractmethod
     def known_names(self) -> Iterable[str]: ...
+
+    @abstractmethod
+    def root(self, name: str, call: Call, low: Value, high: Value) -> Value:
+        """The value of `name` between the bounds at which the call's first argument is zero."""
+
+    def define(self, name: str, expression: Expression) -> Value:
+        """The value of `name = expression`, which may be root(RESIDUAL, LOWER, UPPER)."""
+        if (
+            not isinstance(expression, Call)
+            or expression.name != "root"
+            or "root" in self.known_names()
+        ):
+            return self.evaluate(expression)
+        if len(expression.arguments) != 3:
+            raise expression.position.error(f"write {name} = root(RESIDUAL, LOWER, UPPER).")
+        return self.root(name, expression, *map(self.evaluate, expression.arguments[1:]))
 
     def function(self, name: str, *arguments: Value | float) -> Value:
         values = [self.number(a) if isinstance(a, float) else a for a in arguments]
@@ -105,7 +125,9 @@ class Algebra(ABC, Generic[Value]):
             if name.lower() in _CONSTANTS:
                 return self.number(_CONSTANTS[name.lower()])
             raise position.error(f"'{name}' is not declared.{suggestion(name, self.known_names())}")
-        if name.lower() not in _FUNCTIONS:
+        if name == "root":
+            raise position.error("root(...) must be the whole right-hand side of a definition.")
+        if not is_function(name):
             hint = suggestion(name, [*self.known_names(), *filter(str.isidentifier, _FUNCTIONS)])
             raise position.error(
                 f"'{name}' is not declared, and is not a function that dsgekit knows.{hint}"

@@ -121,8 +121,18 @@ def _run_steady_state_model(structure: Structure, workspace: Workspace) -> None:
             (table for table in (workspace.parameters, workspace.initial) if row.name in table),
             workspace.matlab,
         )
-        holder[row.name] = Scalar(workspace.evaluate(row.value).value)
+        holder[row.name] = Scalar(workspace.define(row.name, row.value).value)
     workspace.matlab = outside
+
+
+def _finish_homotopy(block: Block, structure: Structure, workspace: Workspace) -> None:
+    for row in block.rows:
+        assert isinstance(row, Fields)
+        name = structure.require(row.names[0], "parameter", "shock", "deterministic shock")
+        if not row.values or row.values[-1] is None:
+            raise row.position.error("write NAME, FINAL VALUE; or NAME, FIRST VALUE, FINAL VALUE;")
+        holder = workspace.parameters if name in workspace.parameters else workspace.initial
+        holder[name] = workspace.evaluate(row.values[-1])
 
 
 def _line_list(positions: Sequence[Position]) -> str:
@@ -134,6 +144,7 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
     others = [name for name, kind in structure.kinds.items() if kind != "parameter"]
     workspace = Workspace(structure.named("parameter"), others)
     calibration, tracker = Calibration(workspace), MatlabTracker(workspace)
+    homotopy = None
     for statement in statements:
         if isinstance(statement, Matlab):
             tracker.follow(statement)
@@ -141,7 +152,7 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
             continue
         elif isinstance(statement, Assignment):
             name = structure.require(statement, "parameter")
-            workspace.parameters[name] = tracker.guarded(workspace.evaluate(statement.value))
+            workspace.parameters[name] = tracker.guarded(workspace.define(name, statement.value))
             calibration.assigned_at[name] = statement.position
         elif isinstance(statement, Command | Block):
             word = statement.name if isinstance(statement, Command) else statement.kind
@@ -149,9 +160,13 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
                 raise statement.position.error(
                     f"{word} asks for {_UNSUPPORTED[word]}, which dsgekit does not support."
                 )
-            if word in ("stoch_simul", "estimation"):
+            if word in ("stoch_simul", "estimation", "osr"):
                 break
-            if word in ("steady", "check"):
+            if isinstance(statement, Block) and word == "homotopy_setup":
+                homotopy = statement
+            elif word in ("steady", "check"):
+                if homotopy and word == "steady":
+                    _finish_homotopy(homotopy, structure, workspace)
                 _run_steady_state_model(structure, workspace)
             elif isinstance(statement, Block) and word in ("shocks", "initval", "endval"):
                 if tracker.undecided:

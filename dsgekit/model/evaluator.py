@@ -1,16 +1,18 @@
 """Python's handle on the compiled model: it owns the memory that the kernels work in."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from dsgekit.errors import SolutionError
 from dsgekit.model.density import PriorTable, Target, log_density, make_handle
-from dsgekit.model.engine import Engine, NoiseWork
-from dsgekit.model.linearise import Program
+from dsgekit.model.engine import STARTS, Callbacks, Engine, NoiseWork, Observations
+from dsgekit.model.external import External
 from dsgekit.model.newton import newton_work
 from dsgekit.model.priors import Prior
+from dsgekit.model.program import Program
 from dsgekit.numerics.dense import padded
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.numerics.status import Status
@@ -18,10 +20,11 @@ from dsgekit.solve.adjoint import solver_adjoint
 from dsgekit.solve.doubling import solver_work
 from dsgekit.solve.form import dense_form
 from dsgekit.solve.qz import solve_qz
+from dsgekit.statespace.diffuse import DiffuseStart
 from dsgekit.statespace.filter import empty_filter
 
 NOTHING = np.empty(0)
-_contiguous = np.ascontiguousarray
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,11 @@ class Blueprint:
     program: Program
     registers: Floats  # with the calibration, and the steady state from which searches start
     guess: Floats  # the rule from which the solver starts
+    external: External | None
     data: Floats
+    times: Floats  # by date, what the observables' trends are multiplied by
+    counted: Floats  # by date, 1 or else 0 for a date that only pins down a diffuse start
+    initial_state: str
     priors: Sequence[Prior]
     estimated: Ints  # their registers
     quantiles: Floats  # (19, priors): at 5%, 10%, ..., 95%
@@ -49,48 +56,115 @@ def _noise_work(observables: int, states: int, shocks: int) -> NoiseWork:
     return work
 
 
+class _Helper:
+    """The steps for which the compiled engine comes back to Python. Each returns a Status."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = blueprint
+        self.engine: Engine
+        self.recorded: tuple[Ints, Floats] | None = None
+        self.interruptions: list[BaseException] = []
+
+    def guarded(self, step: Callable[[bool], Status]) -> ctypes._CFuncPtr:
+        def run(backward: int) -> float:
+            # An exception cannot pass through compiled code, so it waits for `check_interrupted`.
+            try:
+                return step(bool(backward))
+            except BaseException as interruption:
+                self.interruptions.append(interruption)
+                return Status.UNDECIDED
+
+        return _CALLBACK(run)
+
+    def qz(self, _: bool) -> Status:
+        pattern, registers, rule = (
+            self.engine.program.pattern,
+            self.engine.registers,
+            self.engine.solver.rule,
+        )
+        if not np.isfinite(registers[pattern.coefficients]).all():
+            return Status.NOT_FINITE
+        verdict = solve_qz(dense_form(pattern, registers))
+        if verdict.rule is not None:
+            rule[:] = 0.0
+            rule[:, : pattern.states] = verdict.rule
+        return verdict.status
+
+    def steady_state(self, backward: bool) -> Status:
+        external, estimated, engine = (
+            self._blueprint.external,
+            self._blueprint.estimated,
+            self.engine,
+        )
+        assert external
+        if self.recorded:
+            engine.registers[self.recorded[0]] = self.recorded[1]
+            return Status.OK
+        # The function always sees the calibration, never what it set at an earlier draw.
+        inputs = self._blueprint.registers.copy()
+        inputs[estimated] = engine.registers[estimated]
+        try:
+            if backward:
+                external.add_gradient(inputs, estimated, engine.registers_bar)
+            else:
+                values = external.values(inputs)
+                engine.registers[external.places(values)] = list(values.values())
+        except SolutionError:
+            return Status.NO_STEADY_STATE
+        return Status.OK
+
+    def diffuse_start(self, backward: bool) -> Status:
+        _, _, _, m, n, _, _ = self.engine.program.pattern
+        system, bar = self.engine.filter.system, self.engine.filter.bar
+        try:
+            if backward:
+                transition_bar, noise_bar = self._start.adjoint(bar.start[:, :n])
+                bar.dynamics[m:, :n] += transition_bar
+                bar.noise[m:, m : m + n] += noise_bar
+            else:
+                self._start = DiffuseStart(system.dynamics[m:, :n], system.noise[m:, m : m + n])
+                system.start[:, :n] = self._start.variance
+        except (ValueError, np.linalg.LinAlgError):
+            return Status.NOT_FINITE
+        return Status.OK
+
+
 class Evaluator:
     """Not for sharing between threads: every call overwrites the same arrays."""
 
     def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint = blueprint
+        self.blueprint, helper = blueprint, _Helper(blueprint)
         program, dates = blueprint.program, len(blueprint.data)
         pattern, registers = program.pattern, blueprint.registers.copy()
-        solver = solver_work(pattern, blueprint.guess)
-        self._interruptions: list[BaseException] = []
-        interruptions = self._interruptions
-
-        def ask_qz() -> int:
-            # An exception cannot pass through compiled code, so it waits for `check_interrupted`.
-            try:
-                if not np.isfinite(registers[pattern.coefficients]).all():
-                    return Status.NOT_FINITE
-                verdict = solve_qz(dense_form(pattern, registers))
-                if verdict.rule is not None:
-                    solver.rule[:] = 0.0
-                    solver.rule[:, : pattern.states] = verdict.rule
-                return verdict.status
-            except BaseException as interruption:
-                interruptions.append(interruption)
-                return Status.UNDECIDED
-
-        self._callback = ctypes.CFUNCTYPE(ctypes.c_double)(ask_qz)
-        self.engine = Engine(
+        self._helper = helper
+        self._callbacks = [
+            helper.guarded(step) for step in (helper.qz, helper.diffuse_start, helper.steady_state)
+        ]
+        addresses = [
+            ctypes.cast(callback, ctypes.c_void_p).value or 0 for callback in self._callbacks
+        ]
+        self.engine = helper.engine = Engine(
             program,
             registers,
             np.zeros_like(registers),
             newton_work(registers[program.unknowns]),
-            solver,
+            solver_work(pattern, blueprint.guess),
             solver_adjoint(pattern),
-            ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
+            Callbacks(addresses[0], addresses[1], addresses[2] if blueprint.external else 0),
             _noise_work(pattern.observables, pattern.states, pattern.shocks),
             empty_filter(pattern.observables, pattern.states, dates),
-            np.array(blueprint.data, dtype=float, order="C"),
+            Observations(
+                np.array(blueprint.data, dtype=float, order="C"),
+                blueprint.times,
+                blueprint.counted,
+                np.zeros(dates),
+                STARTS.index(blueprint.initial_state),
+            ),
             np.zeros(dates),
         )
         rows = [(prior.lower, prior.upper, *prior.coefficients) for prior in blueprint.priors]
         table = PriorTable(
-            blueprint.estimated.copy(), np.array(rows).reshape(-1, 9), np.zeros((2, len(rows)))
+            blueprint.estimated, np.array(rows).reshape(-1, 9), np.zeros((2, len(rows)))
         )
         self._target = Target(self.engine, table, np.zeros(len(Status), np.int64))
         self.handle = make_handle(self._target)
@@ -99,8 +173,12 @@ class Evaluator:
         return Evaluator, (self.blueprint,)
 
     def check_interrupted(self) -> None:
-        if self._interruptions:
-            raise self._interruptions.pop()
+        if self._helper.interruptions:
+            raise self._helper.interruptions.pop()
+
+    def use_recorded(self, places: Ints, values: Floats) -> None:
+        """Take these for the results of the model's steady-state function."""
+        self._helper.recorded = (places, values)
 
     @property
     def status(self) -> Status:
@@ -119,8 +197,10 @@ class Evaluator:
         gradient: Floats = NOTHING,
         unconstrained: bool = False,
     ) -> float:
-        value = log_density(
-            self.handle, _contiguous(weights), _contiguous(point), gradient, unconstrained
-        )
+        weights, point = np.ascontiguousarray(weights), np.ascontiguousarray(point)
+        # The kernel trusts these lengths.
+        assert len(weights) <= len(self.blueprint.data)
+        assert len(point) == len(self.blueprint.priors) >= len(gradient)
+        value = log_density(self.handle, weights, point, gradient, unconstrained)
         self.check_interrupted()
         return value

@@ -3,35 +3,20 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dsgekit.language.syntax import Equation
 from dsgekit.model.calibration import Calibration
 from dsgekit.model.covariance import record_covariance
+from dsgekit.model.program import Program
 from dsgekit.model.recorder import Recorder, Registers
 from dsgekit.model.structure import Structure, check_counts
 from dsgekit.model.symbolic import Dated, Equations
 from dsgekit.numerics.jit import Floats, Ints
-from dsgekit.numerics.packing import IntMatrix, IntVector
 from dsgekit.numerics.tape import Op
-from dsgekit.solve.form import Pattern, build_pattern
-
-
-class Program(NamedTuple):
-    """A tape, and the registers in which it leaves each result."""
-
-    tape: IntMatrix
-    steady: IntVector  # by variable
-    unknowns: IntVector  # the same registers if they must be solved for, else empty
-    residuals: IntVector  # by equation, at the steady state
-    static_jacobian: IntMatrix  # rows of (equation, variable, register)
-    covariance: (
-        IntMatrix  # rows of (row, column, register), over the shocks and then the observables
-    )
-    means: IntVector  # by observable
-    pattern: Pattern
+from dsgekit.solve.form import build_pattern
 
 
 @dataclass(frozen=True)
@@ -90,7 +75,7 @@ def _record_steady_state(structure: Structure, scope: Registers) -> None:
     for row in structure.steady_state_model or []:
         if row.name in structure.kinds:
             structure.require(row, "variable", "parameter")
-        scope.bound[row.name] = scope.evaluate(row.value)
+        scope.bound[row.name] = scope.define(row.name, row.value)
 
 
 def _require_linear(equations: Equations, slopes: Mapping[Dated, Any], equation: Equation) -> None:
@@ -106,20 +91,27 @@ def _require_linear(equations: Equations, slopes: Mapping[Dated, Any], equation:
 
 
 def linearise(
-    structure: Structure, calibration: Calibration, estimated_pairs: list[frozenset[str]]
+    structure: Structure,
+    calibration: Calibration,
+    estimated_pairs: list[frozenset[str]],
+    loglinear: bool,
+    external: bool,
 ) -> Linearisation:
+    """With `loglinear` the logs of the observables are observed. With `external`, a function
+    writes the steady state into the registers."""
     recorder, workspace = Recorder(), calibration.workspace
     variables, shocks = structure.named("variable"), structure.named("shock")
     inputs = {name: recorder.input(known.value) for name, known in workspace.parameters.items()}
-    numerical = structure.steady_state_model is None
+    numerical = structure.steady_state_model is None and not external
     levels = {
         name: recorder.input(known.value if math.isfinite(known.value) else 0.0)
-        if numerical and name in variables
+        if (numerical or external) and name in variables
         else recorder.constant(known.value)
         for name, known in workspace.initial.items()
     }
     scope = Registers(recorder, inputs | levels)
-    _record_steady_state(structure, scope)
+    if not external:
+        _record_steady_state(structure, scope)
     bound = scope.bound
 
     equations = Equations(structure, recorder, bound)
@@ -153,20 +145,30 @@ def linearise(
     covariance, moments = record_covariance(
         structure, calibration, estimated_pairs, recorder, in_force
     )
-    observed = {(k, column[name]): recorder.one for k, name in enumerate(structure.observables)}
+    observed, means, trends = {}, [], []
+    for k, name in enumerate(structure.observables):
+        observed[k, column[name]] = (
+            scope.function("/", 1.0, bound[name]) if loglinear else recorder.one
+        )
+        means.append(scope.function("log", bound[name]) if loglinear else bound[name])
+        trend = structure.observation_trends.get(name)
+        trends.append(Registers(recorder, in_force).evaluate(trend) if trend else recorder.zero)
     pattern = build_pattern(
         jacobian.by_shift, jacobian.by_shock, observed, len(jacobian), len(shocks), recorder.one
     )
     tape, registers = recorder.finish()
-    steady = _integers([bound[name] for name in variables])
+    steady = [bound[name] for name in variables]
     program = Program(
         tape,
-        steady,
-        steady if numerical else steady[:0],
+        _integers(steady),
         _integers(residuals),
+        _integers(steady if numerical else []),
+        _integers(residuals if numerical else []),
         _integers([(*place, value) for place, value in static_jacobian.items()]).reshape(-1, 3),
         _integers(covariance).reshape(-1, 3),
-        _integers([bound[name] for name in structure.observables]),
+        _integers(means),
+        _integers(trends),
+        recorder.zero,
         pattern,
     )
     return Linearisation(

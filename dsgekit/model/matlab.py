@@ -93,5 +93,6 @@ class MatlabTracker:
                     self.doubtful.append(statement)
         elif not _HARMLESS.match(text):
             self.doubtful.append(statement)
+            workspace.opened_by = statement.position
         if value.hidden_by:
             self.passed_over.append(statement.position)

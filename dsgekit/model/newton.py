@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgekit.model.linearise import Program
+from dsgekit.model.program import Program
 from dsgekit.numerics import lu
 from dsgekit.numerics.dense import fill, padded
 from dsgekit.numerics.jit import Floats, compiled
@@ -66,7 +66,7 @@ def find_steady_state(program: Program, registers: Floats, work: NewtonWork) -> 
             break
         for i in range(len(unknowns)):
             work.previous[i] = registers[unknowns[i]]
-            work.step[i, 0] = registers[program.residuals[i]]
+            work.step[i, 0] = registers[program.conditions[i]]
         lu.solve(work.factors[0], work.factors[1], work.pivots, work.step)
         last = True
         for i in range(len(unknowns)):
@@ -102,5 +102,5 @@ def steady_state_adjoint(
             work.step[i, 0] = bar[unknowns[i]]
         lu.solve_transposed(work.factors[0], work.factors[1], work.pivots, work.step)
         for i in range(len(unknowns)):
-            bar[program.residuals[i]] -= work.step[i, 0]
+            bar[program.conditions[i]] -= work.step[i, 0]
         run_reverse(program.tape, registers, bar)

@@ -1,7 +1,7 @@
 """Writes a tape, working out constants and sharing repeated subexpressions as it goes."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Recorder:
         self._constants: dict[str, int] = {}
         self._fixed: set[int] = set()
         self._results: dict[tuple[int, int, int], int] = {}
+        self._instructions: list[tuple[int, int, int, int]] = []
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def input(self, value: float) -> int:
@@ -46,12 +47,27 @@ class Recorder:
             return a
         if (op, a, b) not in self._results:
             self._results[op, a, b] = self.input(math.nan)
+            self._instructions.append((op, self._results[op, a, b], a, b))
         return self._results[op, a, b]
+
+    def root(self, low: int, high: int, residual_at: Callable[[int], int], call: Call) -> int:
+        trial = self.input(math.nan)
+        self._instructions.append((Op.TRIAL, trial, low, high))
+        start = len(self._instructions)
+        residual, dependent = residual_at(trial), {trial}
+        for op, result, a, b in self._instructions[start:]:
+            if dependent & {a, b}:
+                dependent.add(result)
+                if op >= Op.TRIAL:
+                    raise call.position.error("two roots cannot depend on each other.")
+        if residual not in dependent:
+            raise call.position.error("this residual does not depend on the name being defined.")
+        self._instructions.append((Op.ROOT, self.input(math.nan), residual, trial))
+        return self._instructions[-1][1]
 
     def finish(self) -> tuple[Ints, Floats]:
         """The tape, and the registers' starting values."""
-        rows = [(op, result, a, b) for (op, a, b), result in self._results.items()]
-        return np.array(rows, dtype=np.int64).reshape(-1, 4), np.array(self._values)
+        return np.array(self._instructions, dtype=np.int64).reshape(-1, 4), np.array(self._values)
 
 
 class Registers(Algebra[int]):
@@ -68,6 +84,12 @@ class Registers(Algebra[int]):
 
     def lookup(self, node: Name | Call) -> int | None:
         return self.bound.get(node.name) if isinstance(node, Name) else None
+
+    def root(self, name: str, call: Call, low: int, high: int) -> int:
+        def residual_at(trial: int) -> int:
+            return Registers(self._recorder, self.bound | {name: trial}).evaluate(call.arguments[0])
+
+        return self._recorder.root(low, high, residual_at, call)
 
     def known_names(self) -> Iterable[str]:
         return self.bound

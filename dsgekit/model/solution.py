@@ -1,7 +1,8 @@
 """A model solved at one set of parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,7 @@ class Solution:
 
     parameters: pd.Series = field(repr=False)
     _system: LinearSystem = field(repr=False)
+    _labels: Mapping[str, Any] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Solution: {len(self._system.variables)} variables, {len(self._system.shocks)} shocks>"
@@ -37,15 +39,17 @@ class Solution:
         shocks: Sequence[str] | str | None = None,
         variables: Sequence[str] | str | None = None,
         cumulative: bool | Sequence[str] = False,
+        log: bool = False,
     ) -> xr.DataArray:
         """Impulse responses by (shock, variable, horizon); horizon 0 is the impact.
 
         `size` is "sd", "unit" or a number. With "sd", correlated shocks are made orthogonal in
         the order of their declaration. `cumulative` is True, or the variables to cumulate.
+        `log` gives log deviations, by dividing by the steady state.
         """
         return responses.impulse_responses(
-            self._system, periods, size, shocks, variables, cumulative
-        )
+            self._system, periods, size, shocks, variables, cumulative, log
+        ).assign_attrs(labels=self._labels)
 
     def fevd(
         self,

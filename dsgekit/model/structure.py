@@ -42,6 +42,7 @@ class Structure:
     trends: dict[str, Trend] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
     observables: list[str] = field(default_factory=list)
+    observation_trends: dict[str, Expression] = field(default_factory=dict)
     linear: bool = False
     locals: dict[str, Assignment] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)
@@ -149,4 +150,10 @@ def read_structure(file: str, statements: Sequence[Statement]) -> Structure:
         elif isinstance(block, Block) and block.kind == "steady_state_model":
             rows = [row for row in block.rows if isinstance(row, Assignment)]
             structure.steady_state_model = (structure.steady_state_model or []) + rows
+        elif isinstance(block, Block) and block.kind == "observation_trends":
+            for row in block.rows:
+                assert isinstance(row, Assignment)
+                if row.name not in structure.observables:
+                    raise row.position.error(f"'{row.name}' is not listed under varobs.")
+                structure.observation_trends[row.name] = row.value
     return structure

@@ -76,6 +76,7 @@ class Equations(Algebra[Any]):
         self._symbols: dict[Dated, Any] = {}
         self._meanings: dict[Any, Dated] = {}
         self._expanded: dict[tuple[str, int | None], Any] = {}
+        self._constant: dict[str, int] = {}  # the locals that depend on no variable
         self._expanding: list[str] = []
         self._shift: int | None = 0
         # Variables added for EXPECTATION, with their equations. Their steady state is zero.
@@ -128,9 +129,29 @@ class Equations(Algebra[Any]):
             if node.name in self._expanding:
                 raise node.position.error(f"'{node.name}' is defined in terms of itself.")
             self._expanding.append(node.name)
-            self._expanded[node.name, shift] = self._at(shift, expression)
+            outer, self._shift = self._shift, shift
+            value = self._expanded[node.name, shift] = self.define(node.name, expression)
+            if isinstance(value, int) and node.name in self._structure.locals:
+                self._constant[node.name] = value
+            self._shift = outer
             self._expanding.pop()
         return self._expanded[node.name, shift]
+
+    def root(self, name: str, call: Call, low: Any, high: Any) -> int:
+        def of_parameters(value: Any) -> int:
+            if not isinstance(value, int):
+                raise call.position.error("a root may depend on parameters, but not on variables.")
+            return value
+
+        def residual_at(trial: int) -> int:
+            # Locals met on the way hold for the trial value only, so they are expanded afresh.
+            kept = self._expanded, self._constant, self._expanding
+            self._expanded, self._constant, self._expanding = {}, self._constant | {name: trial}, []
+            residual = of_parameters(self.evaluate(call.arguments[0]))
+            self._expanded, self._constant, self._expanding = kept
+            return residual
+
+        return self._recorder.root(of_parameters(low), of_parameters(high), residual_at, call)
 
     def _shifted(self, node: Name | Call) -> int | None:
         step = node.arguments[0] if isinstance(node, Call) else Number(0.0)
@@ -165,6 +186,8 @@ class Equations(Algebra[Any]):
         if isinstance(node, Call) and len(node.arguments) > 1:
             raise node.position.error(f"'{name}' is not a function, and takes one lead or lag.")
         shift = self._shifted(node)
+        if name in self._constant:
+            return self._constant[name]
         if name in structure.locals:
             return self._expand(node, shift, structure.locals[name].value)
         kind, trend = structure.kinds[name], structure.trends.get(name)

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dsgekit.language.source import Position
-from dsgekit.language.syntax import Call, Name
-from dsgekit.model.algebra import Algebra
-from dsgekit.numerics.tape import Op, apply
+from dsgekit.language.syntax import Call, Name, names_in
+from dsgekit.model.algebra import Algebra, is_function
+from dsgekit.model.recorder import Recorder, Registers
+from dsgekit.numerics.tape import Op, apply, run_forward
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Workspace(Algebra[Scalar]):
         self.initial = dict.fromkeys(others, Scalar(0.0))
         self.matlab = {"pi": Scalar(math.pi), "eps": Scalar(math.ulp(1.0))}
         self.matlab |= {"true": Scalar(1.0), "false": Scalar(0.0)}
+        # A MATLAB statement, such as `load`, after which any unknown name may have a value.
+        self.opened_by: Position | None = None
 
     def number(self, value: float) -> Scalar:
         return Scalar(value)
@@ -41,11 +44,28 @@ class Workspace(Algebra[Scalar]):
         if isinstance(node, Call):
             # An element of a MATLAB array.
             array = self.matlab.get(node.name)
+            if array is None and self.opened_by and not is_function(node.name):
+                return Scalar(math.nan, hidden_by=self.opened_by)
             return array if array and array.hidden_by else None
         if node.name in self.parameters:
             known = self.parameters[node.name]
             return Scalar(known.value, known.made_from | {node.name}, known.hidden_by)
-        return self.initial.get(node.name) or self.matlab.get(node.name)
+        known = self.initial.get(node.name) or self.matlab.get(node.name)
+        if known is None and self.opened_by and node.name.lower() not in ("inf", "nan"):
+            return Scalar(math.nan, hidden_by=self.opened_by)
+        return known
+
+    def root(self, name: str, call: Call, low: Scalar, high: Scalar) -> Scalar:
+        known = {other: self.lookup(Name(other, call.position)) for other in names_in(call)}
+        recorder = Recorder()
+        bound = {
+            other: recorder.constant(scalar.value) for other, scalar in known.items() if scalar
+        }
+        result = Registers(recorder, bound).define(name, call)
+        tape, registers = recorder.finish()
+        run_forward(tape, registers)
+        made_from = frozenset().union(*(scalar.made_from for scalar in known.values() if scalar))
+        return Scalar(float(registers[result]), made_from)
 
     def known_names(self) -> Iterable[str]:
         return [*self.parameters, *self.initial, *self.matlab]

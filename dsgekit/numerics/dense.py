@@ -203,3 +203,21 @@ def invert_positive(out: Floats, matrix: Floats) -> float:
             store(out, k, j, row)
         source = out
     return log_determinant + math.log(determinant)
+
+
+@compiled
+def whiten(out: Floats, matrix: Floats, scratch: Floats) -> None:
+    """out = the upper triangle for which out.T @ matrix @ out is the identity."""
+    size = len(out)
+    fill(out, 0.0)
+    copy(scratch[:size], matrix)
+    for k in range(size):
+        out[k, k] = 1.0
+    for k in range(size):
+        for j in range(k + 1, size):
+            multiplier = scratch[k, j] / scratch[k, k]
+            for i in range(size):
+                out[i, j] -= multiplier * out[i, k]
+                scratch[i, j] -= multiplier * scratch[i, k]
+        for i in range(k + 1):
+            out[i, k] /= math.sqrt(scratch[k, k])

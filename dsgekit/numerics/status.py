@@ -26,7 +26,7 @@ REASONS = {
     Status.INDETERMINATE: "the model is indeterminate (it has many stable solutions)",
     Status.NO_STABLE_SOLUTION: "the model has no stable solution",
     Status.RANK_FAILURE: "the rank condition fails (the equations do not pin down the variables)",
-    Status.UNIT_ROOT: "the solution has a unit root, so the filter has no stationary start",
+    Status.UNIT_ROOT: "the solution has a unit root, so the filter needs initial_state='diffuse'",
     Status.INVALID_COVARIANCE: "the shocks' variances and correlations form no covariance matrix",
     Status.SINGULAR_FORECAST: (
         "some observable is an exact function of the others and the past (stochastic singularity)"

@@ -28,6 +28,9 @@ class Op(IntEnum):
     LESS = 14
     EQUAL = 15
     FIRST_GIVEN = 16  # the first operand, or the second where the first is NaN
+    # The instructions between these two compute a residual from the trial value.
+    TRIAL = 17  # its operands are the bracket
+    ROOT = 18  # its operands are the residual and the trial value; NaN if no root is bracketed
 
 
 @compiled
@@ -126,22 +129,89 @@ def _slopes(op: int, a: float, b: float, value: float) -> tuple[float, float]:
     return 0.0, 0.0
 
 
+@compiled
+def _run_plain(tape: Ints, registers: Floats) -> None:
+    for i in range(len(tape)):
+        if tape[i, 0] < Op.TRIAL:
+            registers[tape[i, 1]] = apply(tape[i, 0], registers[tape[i, 2]], registers[tape[i, 3]])
+
+
+@compiled
+def _trial_of(tape: Ints, root: int) -> int:
+    start = root
+    while tape[start, 1] != tape[root, 3]:
+        start -= 1
+    return start
+
+
+@compiled
+def _find_root(tape: Ints, registers: Floats) -> float:
+    """For a tape from a TRIAL to its ROOT: the Illinois method, with every third step a bisection."""
+    trial, residual = tape[-1, 3], tape[-1, 2]
+    far, near = registers[tape[0, 2]], registers[tape[0, 3]]
+    at_far = at_near = x = math.nan
+    for step in range(3500):
+        if step < 2:
+            x = near if step else far
+        else:
+            x = near - at_near * (near - far) / (at_near - at_far)
+            if step % 3 == 2 or not min(near, far) < x < max(near, far):
+                x = 0.5 * (near + far)
+        registers[trial] = x
+        _run_plain(tape, registers)
+        value = registers[residual]
+        if value == 0.0 or (step > 1 and abs(near - far) <= 4e-16 * abs(x)):
+            return x
+        if math.isnan(value) or (step == 1 and (value > 0) == (at_far > 0)):
+            break
+        if step == 0:
+            at_far = value
+        elif step > 1 and (value > 0) != (at_near > 0):
+            far, at_far = near, at_near
+        elif step > 1:
+            at_far *= 0.5
+        if step > 0:
+            near, at_near = x, value
+    return math.nan
+
+
 @entry_point
 def run_forward(tape: Ints, registers: Floats) -> None:
     """Each row of `tape` is (operation, result, first operand, second operand)."""
+    done = 0
     for i in range(len(tape)):
-        registers[tape[i, 1]] = apply(tape[i, 0], registers[tape[i, 2]], registers[tape[i, 3]])
+        if tape[i, 0] == Op.ROOT:
+            _run_plain(tape[done:i], registers)
+            registers[tape[i, 1]] = _find_root(tape[_trial_of(tape, i) : i + 1], registers)
+            done = i
+    _run_plain(tape[done:], registers)
 
 
-@entry_point
-def run_reverse(tape: Ints, registers: Floats, bar: Floats) -> None:
-    """Move the derivatives in `bar` from the results to the inputs."""
+@compiled
+def _reverse_plain(tape: Ints, registers: Floats, bar: Floats) -> None:
     for i in range(len(tape) - 1, -1, -1):
         result, a, b = tape[i, 1], tape[i, 2], tape[i, 3]
         weight = bar[result]
-        if weight != 0.0:
+        if weight != 0.0 and tape[i, 0] < Op.TRIAL:
             by_a, by_b = _slopes(tape[i, 0], registers[a], registers[b], registers[result])
             bar[result] = 0.0
             # A zero slope stops an infinite derivative, as that of sqrt(x) at a fixed x = 0.
             bar[a] += weight * by_a if by_a != 0.0 else 0.0
             bar[b] += weight * by_b if by_b != 0.0 else 0.0
+
+
+@compiled
+def run_reverse(tape: Ints, registers: Floats, bar: Floats) -> None:
+    """Move the derivatives in `bar` from the results to the inputs."""
+    left = len(tape)
+    for i in range(len(tape) - 1, -1, -1):
+        if tape[i, 0] == Op.ROOT:
+            _reverse_plain(tape[i:left], registers, bar)
+            root, residual, trial = tape[i, 1], tape[i, 2], tape[i, 3]
+            # By the implicit function theorem the residual gets -bar / slope. A pass with 1 finds
+            # that slope, and the 1 is taken back in the pass that follows.
+            bar[trial], bar[residual] = 0.0, 1.0
+            _reverse_plain(tape[_trial_of(tape, i) : i], registers, bar)
+            bar[residual] -= 1.0 + bar[root] / bar[trial]
+            bar[root], left = 0.0, i
+    _reverse_plain(tape[:left], registers, bar)

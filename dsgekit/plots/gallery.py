@@ -15,7 +15,7 @@ from dsgekit.plots.responses import response_bands, response_heatmap, response_s
 from dsgekit.plots.shares import variance_shares
 from dsgekit.runs.workers import Task, start_workers
 
-_DRAWS = 400
+_DRAWS = 300
 _MOST_PANELS = 42
 
 
@@ -31,7 +31,7 @@ def save_gallery(
     first: dict[str, Task] = {"irf": partial(fit.irf, variables=variables, draws=_DRAWS)}
     if through_time:
         first["fevd"] = partial(
-            fit.fevd, math.inf, variables=variables, quantiles=None, draws=_DRAWS
+            fit.fevd, math.inf, variables=variables, quantiles=None, draws=_DRAWS // 2
         )
     figures: dict[str, Any] = {}
     for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):

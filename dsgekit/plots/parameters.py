@@ -34,7 +34,7 @@ def parameter_paths(
         None if fixed is None else fixed.summary(levels).filter(regex=r"^q\d").droplevel("date")
     )
     time, short = years(fit.dates), ~fit.diagnostics()["converged"].to_numpy()
-    labels = fit.model._labels()
+    labels = fit.model._spec.labels()
 
     figure, axes = panels(len(names), (2.2, 1.75))
     for axis, name in zip(axes, names, strict=True):

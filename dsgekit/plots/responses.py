@@ -63,14 +63,11 @@ def response_surface(
     figure, each = _panels(irf, shock, variables, (3.5, 3.0), projection="3d")
     for axis, responses in each:
         time, horizons, values, colours = _grid(responses)
+        # matplotlib's own thinning leaves ragged patches, whose padding overflows.
+        shown = np.unique(np.linspace(0, len(time) - 1, 65).round().astype(int))
+        mesh = np.meshgrid(time[shown], horizons)
         axis.plot_surface(
-            *np.meshgrid(time, horizons),
-            values,
-            rcount=40,
-            ccount=65,
-            edgecolor="0.3",
-            lw=0.1,
-            **colours,
+            *mesh, values[:, shown], rstride=1, cstride=1, edgecolor="0.3", lw=0.1, **colours
         )
         # Look from the side on which the impact does not hide what follows it.
         rises = values.flat[np.abs(values).argmax()] > 0

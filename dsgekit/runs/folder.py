@@ -41,6 +41,7 @@ class RunInputs:
     kind: str
     model_file: str
     model_text: str
+    steady_state: dict[str, float] | None  # what its Python function gave at the initial values
     data: pd.DataFrame
     settings: dict[str, Any]
     dates: list[str]
@@ -101,7 +102,11 @@ class RunFolder(Store):
         manifest = {
             "format": FORMAT,
             "kind": inputs.kind,
-            "model": {"file": inputs.model_file, "sha256": _digest(text)},
+            "model": {
+                "file": inputs.model_file,
+                "sha256": _digest(text),
+                "steady_state": inputs.steady_state,
+            },
             "frequency": frame.index.freqstr,
             "settings": inputs.settings,
             "versions": inputs.versions,
@@ -128,6 +133,7 @@ class RunFolder(Store):
                 manifest["kind"],
                 manifest["model"]["file"],
                 self._read_model(manifest["model"]["sha256"]),
+                manifest["model"]["steady_state"],
                 self._read_data(manifest["frequency"]),
                 dict(manifest["settings"]),
                 list(manifest["dates"]),

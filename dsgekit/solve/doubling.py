@@ -169,14 +169,19 @@ def solve_doubling(pattern: Pattern, values: Floats, work: SolverWork, ask_qz: i
             return Status.INDETERMINATE
         if backward == EXPLODES and forward >= 0:
             return Status.NO_STABLE_SOLUTION
+        if backward == LINGERS and forward >= 0 and norm(work.backward_powers[-1]) < 1e6:
+            work.counts[0] = POWERS - 1
+            return Status.UNIT_ROOT
 
-    verdict = call_address(ask_qz, ())
+    verdict = call_address(ask_qz, (0,))
     for failure in _PASSED_ON:
         if verdict == failure.value:
             return failure
     if verdict != Status.OK.value or not _reduce(pattern, values, work):
         return Status.RANK_FAILURE
     _count_powers(work)
-    if work.counts[1] == LINGERS:
-        work.counts[1] = POWERS - 1
-    return Status.OK if min(work.counts[0], work.counts[1]) >= 0 else Status.UNIT_ROOT
+    stationary = work.counts[0] >= 0
+    for k in range(2):
+        if work.counts[k] < 0:
+            work.counts[k] = POWERS - 1
+    return Status.OK if stationary else Status.UNIT_ROOT

@@ -15,15 +15,18 @@ import math
 from typing import NamedTuple
 
 from dsgekit.numerics.dense import (
+    add_product,
     add_product_inline,
     add_scaled,
     copy,
     copy_columns,
     fill,
     invert_positive,
+    multiply,
     multiply_inline,
     padded,
     transpose,
+    whiten,
 )
 from dsgekit.numerics.jit import Floats, compiled
 from dsgekit.numerics.packing import Matrices, Matrix
@@ -50,6 +53,7 @@ class ChandrasekharWork(NamedTuple):
     tall: Matrices  # (3, m + n, m + 1), scratch
     wide: Matrix  # (m + 1, m + n), scratch
     dynamics_bar_t: Matrix  # (n, m + n)
+    whitener: Matrix  # (m, m + 1), L^-T
 
 
 def chandrasekhar_work(observables: int, states: int, dates: int) -> ChandrasekharWork:
@@ -66,6 +70,7 @@ def chandrasekhar_work(observables: int, states: int, dates: int) -> Chandrasekh
         padded(3, m + n, m + 1),
         padded(m + 1, m + n),
         padded(n, m + n),
+        padded(m, m + 1),
     )
 
 
@@ -87,10 +92,13 @@ def chandrasekhar_filter(
     predict(system, step, system.start)
     fill(work.moments[0], 0.0)
     copy_columns(work.moments[0], 0, step.variance, 0, m)
-    copy(work.factor[0], work.moments[0][m:])
     log_determinant = invert_positive(work.precision[0], work.moments[0])
+    # With F = L L', the factor K L^-T and the middle -I lose far fewer digits than K and -F^-1.
+    whiten(work.whitener, work.moments[0], work.small[0])
+    multiply(work.factor[0], work.moments[0][m:], work.whitener)
     fill(work.middle[0], 0.0)
-    add_scaled(work.middle[0], work.middle[0], -1.0, work.precision[0])
+    for i in range(m):
+        work.middle[0, i, i] = -1.0
 
     bent_t, solved = work.small[0][:m], work.small[1][:m]
     settled, unchanged, held = len(data), 0, 0
@@ -179,8 +187,11 @@ def chandrasekhar_adjoint(
         multiply_inline(factor_bar, step.dynamics_t, moved_bar)
 
     transpose(bar.dynamics, work.dynamics_bar_t)
-    add_scaled(moments_bar[:m], moments_bar, -1.0, inverse_bar)
-    add_scaled(moments_bar[m:], moments_bar[m:], 1.0, factor_bar)
+    # The result is the same for any basis of the factor, so the whitener counts as a constant.
+    transpose(spread, work.whitener)
+    multiply(pulled, inverse_bar, spread)
+    add_product(moments_bar[:m], moments_bar, -1.0, work.whitener, pulled)
+    add_product(moments_bar[m:], moments_bar[m:], 1.0, factor_bar, spread)
     fill(step.variance_bar, 0.0)
     copy_columns(step.variance_bar, 0, moments_bar, 0, m)
     predict_adjoint(system, bar, step, system.start)

@@ -35,26 +35,30 @@ def empty_filter(observables: int, states: int, dates: int) -> Filter:
 
 
 @merged
-def run_filter(work: Filter, data: Floats, terms: Floats, weights: Floats) -> bool:
-    """Fill `terms` from a stationary start. False if a forecast's variance is singular.
+def run_filter(
+    work: Filter, data: Floats, terms: Floats, weights: Floats, stationary: bool, opened: bool
+) -> bool:
+    """Fill `terms`. False if a forecast's variance is singular.
 
     Unless `weights` is empty, work.bar gets the derivatives of weights @ terms.
     """
     system, bar, differentiate = work.system, work.bar, len(weights) > 0
-    complete = True
+    complete = stationary
     for t in range(data.shape[0]):
         for i in range(data.shape[1]):
             complete &= not math.isnan(data[t, i])
     settled = FAILED
     if complete:
         settled = chandrasekhar_filter(system, work.step, work.fast, data, terms, differentiate)
-    if settled == FAILED and not kalman_filter(system, work.step, work.general, data, terms):
+    if settled == FAILED and not kalman_filter(
+        system, work.step, work.general, data, terms, opened
+    ):
         return False
     if differentiate:
         for matrix in (bar.dynamics, bar.noise, bar.mean, bar.start):
             fill(matrix, 0.0)
         if settled == FAILED:
-            kalman_adjoint(system, bar, work.step, work.general, weights)
+            kalman_adjoint(system, bar, work.step, work.general, weights, opened)
         else:
             chandrasekhar_adjoint(system, bar, work.step, work.fast, weights, settled)
     return True

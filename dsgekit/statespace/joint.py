@@ -20,6 +20,7 @@ class JointSystem(NamedTuple):
     noise: Matrix  # (m + n, m + n)
     mean: Matrix  # (dates, m)
     start: Matrix  # (n, n), the variance of the state before the first date
+    opening: Matrix  # (m + n, m + n), for starts that give the variance of [y_1; s_1] instead
 
 
 class Prediction(NamedTuple):
@@ -33,7 +34,11 @@ class Prediction(NamedTuple):
 def empty_system(observables: int, states: int, dates: int) -> JointSystem:
     rows = observables + states
     return JointSystem(
-        padded(rows, states), padded(rows, rows), padded(dates, observables), padded(states, states)
+        padded(rows, states),
+        padded(rows, rows),
+        padded(dates, observables),
+        padded(states, states),
+        padded(rows, rows),
     )
 
 

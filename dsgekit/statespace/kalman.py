@@ -67,15 +67,25 @@ def _invert_observed(precision: Floats, observed: Floats, variance: Floats, row:
 
 @compiled
 def kalman_filter(
-    system: JointSystem, step: Prediction, work: KalmanWork, data: Floats, terms: Floats
+    system: JointSystem,
+    step: Prediction,
+    work: KalmanWork,
+    data: Floats,
+    terms: Floats,
+    opened: bool,
 ) -> bool:
-    """terms[t] = log p(data[t] | data[:t]). False if a forecast's variance is singular."""
+    """terms[t] = log p(data[t] | data[:t]). False if a forecast's variance is singular.
+
+    With `opened`, the filter starts from system.opening, and not from system.start.
+    """
     m, n = data.shape[1], system.start.shape[0]
     mean, joint = work.mean, step.variance
     transpose(step.dynamics_t, system.dynamics)
     copy(work.variance[0], system.start)
     for t in range(len(data)):
         predict(system, step, work.variance[t])
+        if opened and t == 0:
+            copy(joint, system.opening)
         multiply(mean, work.state[t], step.dynamics_t)
         log_determinant = _invert_observed(work.precision[t], work.observed, joint, data[t])
         if math.isnan(log_determinant):
@@ -103,7 +113,12 @@ def kalman_filter(
 
 @compiled
 def kalman_adjoint(
-    system: JointSystem, bar: JointSystem, step: Prediction, work: KalmanWork, weights: Floats
+    system: JointSystem,
+    bar: JointSystem,
+    step: Prediction,
+    work: KalmanWork,
+    weights: Floats,
+    opened: bool,
 ) -> None:
     """Add the derivatives of weights @ terms to `bar`, which starts at zero.
 
@@ -130,6 +145,9 @@ def kalman_adjoint(
                 joint_bar[i, j] += 0.5 * weights[t] * spread
             mean_bar[0, i] += weights[t] * surprise[i]
             bar.mean[t, i] = mean_bar[0, i]
+        if opened and t == 0:
+            copy(bar.opening, joint_bar)
+            break
         predict_adjoint(system, bar, step, work.variance[t])
         add_product(bar.dynamics, bar.dynamics, 1.0, mean_bar.T, work.state[t])
         multiply(work.state_bar, mean_bar, system.dynamics)

@@ -26,7 +26,7 @@ def test_every_likelihood_term(smets_wouters, case):
 def test_log_prior(smets_wouters):
     assert smets_wouters.log_prior() == pytest.approx(REFERENCE["log_prior"], abs=1e-9)
     for name, expected in REFERENCE["prior_log_densities"].items():
-        prior = smets_wouters._estimated.priors[name]
+        prior = smets_wouters._spec.estimated.priors[name]
         assert prior.log_density(smets_wouters.parameters[name]) == pytest.approx(
             expected, abs=1e-9
         )

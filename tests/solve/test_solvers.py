@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import dsgekit as dk
 from dsgekit.model import evaluator as evaluator_module
 from dsgekit.model.evaluator import NOTHING, Evaluator
+from dsgekit.model.likelihood import estimation_blueprint
 from dsgekit.model.priors import make_prior
 from dsgekit.numerics.status import Status
 from dsgekit.solve.form import dense_form
@@ -23,7 +24,7 @@ def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
     asked = []
     monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: asked.append(1) or solve_qz(f))
     model, rng = dk.load_model(name), np.random.default_rng(0)
-    blueprint = model._blueprint(np.empty((0, len(model.observables))))
+    blueprint = estimation_blueprint(model._spec, None)
     draws = np.column_stack(
         [
             rng.uniform(*WIDENED[p.name], 2000)
@@ -34,11 +35,11 @@ def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
     )
     unbounded = [make_prior(p.name, "normal", (0, 10)) for p in blueprint.priors]
     evaluator, pattern = Evaluator(replace(blueprint, priors=unbounded)), blueprint.program.pattern
-    verdicts = Counter()
+    verdicts, proved = Counter(), Counter()
     for draw in draws:
+        asked.clear()
         evaluator.log_density(NOTHING, draw)
-        if evaluator.status == Status.NO_STEADY_STATE:
-            continue
+        proved[evaluator.status] += not asked
         form = dense_form(pattern, evaluator.engine.registers)
         verdict = solve_qz(form)
         assert evaluator.status == verdict.status
@@ -49,9 +50,9 @@ def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
             assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
     assert verdicts.total() == 2000
     for status in (Status.OK, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
-        assert verdicts[status] > 100
-    # The comparison would be empty if the fast solver left its verdicts to QZ.
-    assert len(asked) < 300
+        # The comparison would be empty if the fast solver left its verdicts to QZ.
+        assert proved[status] > 100
+    assert proved[Status.OK] > 0.99 * verdicts[Status.OK]
 
 
 def _scalar(equations, variables="y"):

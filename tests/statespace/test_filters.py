@@ -67,7 +67,7 @@ def test_autoregression_in_closed_form(rho):
 
 def test_the_fast_filter_stays_accurate_across_the_prior(smets_wouters, us_data):
     """A missing last date forces the general filter, and leaves the earlier terms as they are."""
-    rng, priors = np.random.default_rng(0), smets_wouters._estimated.priors
+    rng, priors = np.random.default_rng(0), smets_wouters._spec.estimated.priors
     ragged = us_data.copy()
     ragged.iloc[-1] = np.nan
     for _ in range(25):

@@ -1,0 +1,236 @@
+"""Dates in their many spellings. One cell may be ambiguous where its whole column is not."""
+
+import datetime
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.options import ReadOptions, setting
+from dsgekit.errors import DataError, DsgekitWarning
+
+
+class Stamp(NamedTuple):
+    """What one cell says.
+
+    Kinds: Y, Q and M are periods. D is a day, and "month" a month that may stand for its quarter.
+    "day or month" has those two in an unknown order. "part" is 1966:3, a quarter or a month.
+    "decimal" is 1966.25 or 1966.3, with its fraction in ten-thousandths.
+    """
+
+    kind: str
+    year: int
+    first: int = 1
+    second: int = 1
+
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
+}
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_GAP, _YEAR = r"[\s\-:./_,']*", r"(?P<y>\d{4}|\d{2})"
+_TIME = r"(?:[t\s]+(?P<hour>\d{1,2}):\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?\s*(?P<zone>z|utc|[+-]\d\d:?\d\d)?)?"
+_SPELLINGS = [
+    (kind, re.compile(pattern, re.ASCII))
+    for kind, pattern in (
+        ("Q", rf"{_YEAR}{_GAP}(?:quarter|qtr|q|k|t){_GAP}0?(?P<a>[1-4])"),
+        ("Q", rf"(?:quarter|qtr|q)\s*(?P<a>[1-4]){_GAP}{_YEAR}"),
+        ("Q", rf"(?P<a>[1-4])(?:st|nd|rd|th)?\s*(?:quarter|qtr|q){_GAP}{_YEAR}"),
+        ("Q", rf"(?P<y>\d{{4}}){_GAP}(?P<a>iv|i{{1,3}})"),
+        ("M", rf"(?P<y>\d{{4}}){_GAP}m(?P<a>\d\d?)"),
+        ("Y", r"(?P<y>\d{4})(?:y|a1?)?"),
+        ("D", rf"(?P<y>\d{{4}})[-/.](?P<a>\d\d?)[-/.](?P<b>\d\d?){_TIME}"),
+        ("D", r"(?P<y>\d{4})(?P<a>\d\d)(?P<b>\d\d)"),
+        ("day or month", rf"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.]{_YEAR}{_TIME}"),
+        ("D", rf"(?P<b>\d\d?)(?:st|nd|rd|th)?{_GAP}(?P<a>[a-z]{{3,9}}){_GAP}{_YEAR}{_TIME}"),
+        ("D", rf"(?P<a>[a-z]{{3,9}}){_GAP}(?P<b>\d\d?)(?:st|nd|rd|th)?[\s,\-]+{_YEAR}{_TIME}"),
+        ("month", rf"(?P<a>[a-z]{{3,9}}){_GAP}{_YEAR}"),
+        ("month", rf"(?P<y>\d{{4}}){_GAP}(?P<a>[a-z]{{3,9}})"),
+        ("month", r"(?P<a>\d\d?)[-/](?P<y>\d{4})"),
+        ("part", r"(?P<y>\d{4})(?:\s*[-:/\s]\s*|(?=\d\d$|[1-4]$))(?P<a>\d\d?)"),
+        ("decimal", r"(?P<y>\d{4})[.,](?P<fraction>\d+)"),
+    )
+]
+
+
+def read_stamp(cell: Any) -> Stamp | None:
+    if isinstance(cell, datetime.date):
+        return None if pd.isna(cell) else Stamp("D", cell.year, cell.month, cell.day)
+    text = (f"{cell:.12g}" if isinstance(cell, float) else str(cell)).strip().lower()
+    for kind, spelling in _SPELLINGS if len(text) < 40 else ():
+        if not (match := spelling.fullmatch(text)):
+            continue
+        parts = match.groupdict()
+        first = parts.get("a") or "1"
+        number = int(first) if first.isdigit() else (_ROMAN | _MONTH_NUMBERS).get(first)
+        # Late evening in a time zone is usually midnight elsewhere, and so another day.
+        if number is None or (parts.get("zone") and int(parts["hour"]) > 12):
+            continue
+        if kind == "decimal":
+            number = round(float("." + parts["fraction"]) * 10_000)
+        elif kind != "day or month" and not 1 <= number <= 12:
+            continue
+        year = int(parts["y"])
+        if len(parts["y"]) == 2 or 1000 <= year <= 2999:
+            return Stamp(kind, year, number, int(parts.get("b") or 1))
+    return None
+
+
+def _from_months(months: Sequence[int], frequency: str) -> pd.PeriodIndex:
+    ordinals = np.array(months) - 1970 * 12
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="M").asfreq(frequency)
+
+
+def periods_of_days(days: pd.PeriodIndex, frequency: str | None, where: str) -> pd.PeriodIndex:
+    """Days that are whole months apart stand for their months, quarters or years."""
+    months = np.unique(days.asfreq("M").asi8)
+    if len(months) < days.nunique():
+        return days
+    if len(months) == 1 and frequency is None:
+        raise DataError(
+            f"{where}: one date does not show its period. Give {setting('frequency', 'Q')}."
+        )
+    step = np.gcd.reduce(np.diff(months))
+    spacing = "Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M"
+    return days.asfreq(spacing if len(months) > 1 else frequency)
+
+
+def _days(stamps: Sequence[Stamp], swap: bool) -> pd.PeriodIndex | int:
+    """The days, or the position of the first that does not exist."""
+    ordinals, epoch = [], datetime.date(1970, 1, 1).toordinal()
+    for k, (kind, year, month, day) in enumerate(stamps):
+        if swap and kind == "day or month":
+            month, day = day, month
+        try:
+            ordinals.append(datetime.date(year, month, day).toordinal() - epoch)
+        except ValueError:
+            return k
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="D")
+
+
+def _resolve_days(
+    stamps: Sequence[Stamp], options: ReadOptions, name: Callable[[int], str]
+) -> pd.PeriodIndex:
+    unordered = [
+        k for k, s in enumerate(stamps) if s.kind == "day or month" and s.first != s.second
+    ]
+    orders = (
+        (False, True) if options.day_first is None and unordered else (bool(options.day_first),)
+    )
+    attempts = [_days(stamps, swap) for swap in orders]
+    readings = [
+        periods_of_days(days, options.frequency, name(0))
+        for days in attempts
+        if not isinstance(days, int)
+    ]
+    if not readings:
+        raise DataError(f"{name(max(attempts))} is not a day that exists.")
+    # Read the wrong way, several years of months become a few days of each January.
+    regular = [reading for reading in readings if reading.freqstr != "D"]
+    if len(regular) == 1 and len({stamp.year for stamp in stamps}) > 1:
+        return regular[0]
+    if not readings[0].equals(readings[-1]):
+        raise DataError(
+            f"{name(unordered[0])} could have the day or the month first. "
+            f"Give {setting('day_first', True)}, or False."
+        )
+    return readings[0]
+
+
+def _resolve_parts(
+    stamps: Sequence[Stamp], options: ReadOptions, name: Callable[[int], str]
+) -> pd.PeriodIndex:
+    parts = {stamp.first for stamp in stamps}
+    if max(parts) > 4:
+        return _resolve_days(stamps, options, name)
+    frequency = options.frequency if len({stamp.year for stamp in stamps}) == 1 else "Q"
+    if frequency not in ("Q", "M"):
+        raise DataError(
+            f"{name(0)} could be a quarter or a month. Give {setting('frequency', 'Q')}."
+        )
+    if len(parts) == 1 and len(stamps) > 1:
+        frequency = "Y"
+    length = 1 if frequency == "M" else 3
+    return _from_months([12 * s.year + length * (s.first - 1) for s in stamps], frequency)
+
+
+def _resolve_decimals(stamps: Sequence[Stamp], name: Callable[[int], str]) -> pd.PeriodIndex:
+    fractions = np.array([s.first if s.kind == "decimal" else 0 for s in stamps]) / 10_000
+    years, misfits = np.array([stamp.year for stamp in stamps]), []
+    # 1966.25 or 1966.083 count from zero; 1966.1 (a quarter) and 1966.01 (a month) from one.
+    for frequency, count, scale, origin in (
+        ("Q", 4, 4, 0),
+        ("Q", 4, 10, 1),
+        ("M", 12, 100, 1),
+        ("M", 12, 12, 0),
+    ):
+        places = fractions * scale - origin
+        whole = np.round(places).astype(int)
+        fits = (
+            (np.abs(places - whole) < (0.07 if scale == 12 else 1e-6))
+            & (whole >= 0)
+            & (whole < count)
+        )
+        if fits.all():
+            if not fractions.any():
+                frequency = "Y"
+            elif scale == 100 and whole.max() == 3 and len(set(years)) > 1:
+                frequency, count = "Q", 4
+            return _from_months(12 * years + whole * (12 // count), frequency)
+        misfits.append(int(fits.argmin()))
+    raise DataError(f"{name(max(misfits))} is not the start of a quarter or a month.")
+
+
+def family(stamp: Stamp) -> str:
+    """Stamps of one family can share a column."""
+    return {"day or month": "D", "month": "D"}.get(stamp.kind, stamp.kind)
+
+
+def resolve(
+    stamps: Sequence[Stamp], options: ReadOptions, name: Callable[[int], str]
+) -> pd.PeriodIndex:
+    """A column's periods. `name` says where stamp k stands, and what it holds."""
+    if short := [k for k, stamp in enumerate(stamps) if stamp.year < 100]:
+        latest = datetime.date.today().year + 10
+        stamps = [
+            s._replace(year=latest - (latest - s.year) % 100) if s.year < 100 else s for s in stamps
+        ]
+        message = f"{name(short[0])} has no century; it is read as {stamps[short[0]].year}."
+        warnings.warn(message, DsgekitWarning, stacklevel=2)
+    families = [family(stamp) for stamp in stamps]
+    if set(families) in ({"decimal"}, {"decimal", "Y"}):
+        return _resolve_decimals(stamps, name)
+    usual = max(set(families), key=lambda kind: (families.count(kind), kind))
+    for k, kind in enumerate(families):
+        if kind != usual:
+            raise DataError(
+                f"{name(k)} is another kind of date than the rest. Write them all alike."
+            )
+    if usual == "D":
+        return _resolve_days(stamps, options, name)
+    if usual == "part":
+        return _resolve_parts(stamps, options, name)
+    length = 3 if usual == "Q" else 1
+    return _from_months([12 * s.year + length * (s.first - 1) for s in stamps], usual)
+
+
+def parse_period(date: Any) -> pd.Period | None:
+    """One date that a user typed or passed, at the frequency that it is written in."""
+    if isinstance(date, pd.Period):
+        return date
+    stamp = read_stamp(date)
+    if stamp is None or stamp.year < 100 or stamp.kind in ("day or month", "decimal"):
+        return None
+    if stamp.kind == "D":
+        days = _days([stamp], False)
+        return None if isinstance(days, int) else days[0]
+    frequency = stamp.kind if stamp.kind in "YQ" else "M"
+    if stamp.kind == "part" and not re.search(r"-\d\d$", str(date)):
+        return None
+    return _from_months(
+        [12 * stamp.year + (3 if frequency == "Q" else 1) * (stamp.first - 1)], frequency
+    )[0]

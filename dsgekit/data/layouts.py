@@ -1,0 +1,357 @@
+"""Finds the dates, names and values in a grid of cells: plain, long, FRED-QD and ONS tables."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.dates import Stamp, family, read_stamp, resolve
+from dsgekit.data.frames import dated_from, unique_columns, unique_rows
+from dsgekit.data.grids import Grid
+from dsgekit.data.options import MAX_CELLS, ReadOptions, setting
+from dsgekit.data.values import is_missing, is_number, read_number, read_numbers
+from dsgekit.errors import DataError, DsgekitWarning
+
+_DATE_NAME = re.compile(
+    r"(sas|observation[_ ])?dates?|datum|time([_ ]?period)?|period|obs|year|quarter|month", re.I
+)
+_PART_NAMES = {"quarter": "Q", "qtr": "Q", "q": "Q", "month": "M"}
+_VALUE_NAME = re.compile(r"(obs[_ ])?values?|observation value", re.I)
+_REMARK_NAME = re.compile(r"flag|status|footnote|comment|note", re.I)
+_SUMMARY_LABEL = re.compile(r"(grand )?total|sum|mean|average", re.I)
+_CODES_LABEL = re.compile(r"(transform|factors):?", re.I)
+
+
+def _cell(row: Sequence[Any], column: int) -> Any:
+    return row[column] if column < len(row) else ""
+
+
+def _is_text(cell: Any) -> bool:
+    return isinstance(cell, str) and cell != "" and not is_number(cell)
+
+
+@dataclass(frozen=True)
+class _Dates:
+    columns: tuple[int, ...]
+    stamps: dict[int, Stamp]  # by row
+
+
+def _year_and_part(grid: Grid) -> _Dates | None:
+    for top, header in enumerate(grid.rows[:50]):
+        names = [str(cell).lower() for cell in header]
+        part = next((name for name in _PART_NAMES if name in names), None)
+        if part is None or "year" not in names:
+            continue
+        columns, stamps, year = (names.index("year"), names.index(part)), {}, ""
+        for k, row in enumerate(grid.rows[top + 1 :], top + 1):
+            its_year, own = (re.sub(r"\.0$", "", str(_cell(row, column))) for column in columns)
+            # The year may stand only beside its first quarter.
+            year = its_year or year
+            spelled = f"{year} {_PART_NAMES[part] * own.isdigit()}{own}"
+            if own and (stamp := read_stamp(spelled)):
+                stamps[k] = stamp
+        if len(stamps) > (len(grid.rows) - top) / 4:
+            return _Dates(columns, stamps)
+    return None
+
+
+def _date_column(grid: Grid) -> _Dates | None:
+    """Numbers count as dates only under a name such as 'date', or under none in the first column."""
+    best, best_rank = None, (0.0, False)
+    for column in range(min(max(map(len, grid.rows), default=0), 300)):
+        cells = [_cell(row, column) for row in grid.rows]
+        if not any(map(read_stamp, cells[:300])):
+            continue
+        stamps = {k: stamp for k, cell in enumerate(cells) if (stamp := read_stamp(cell))}
+        above = [cell for cell in cells[: min(stamps)] if _is_text(cell)]
+        named = any(_DATE_NAME.fullmatch(cell) or cell.upper() == "CDID" for cell in above)
+        spelled = {k: stamp for k, stamp in stamps.items() if not is_number(cells[k])}
+        if named or (column == 0 and not above and len(stamps) >= 0.9 * sum(map(is_number, cells))):
+            spelled = stamps
+        # A column that dates the download itself never changes.
+        rank = (len(spelled) * (1 if named or len(set(spelled.values())) > 1 else 0.5), named)
+        if rank > best_rank:
+            best, best_rank = _Dates((column,), spelled), rank
+    return best
+
+
+def _dates_run_across(grid: Grid, dates: _Dates | None) -> bool:
+    for row in grid.rows[:30]:
+        stamps = [stamp for cell in row if (stamp := read_stamp(cell))]
+        spelled = sum(not is_number(cell) and bool(read_stamp(cell)) for cell in row)
+        years = [stamp.year for stamp in stamps if stamp.kind == "Y"]
+        consecutive = len(years) > 3 and set(np.abs(np.diff(years))) == {1}
+        if spelled > 2 or consecutive:
+            return dates is None or len(dates.stamps) < 2
+    return False
+
+
+def _transpose(grid: Grid) -> Grid:
+    if len(grid.rows) * max(map(len, grid.rows)) > MAX_CELLS:
+        raise DataError(f"{grid.source} has more than the limit of {MAX_CELLS:,} cells.")
+    return replace(
+        grid,
+        rows=[list(column) for column in zip_longest(*grid.rows, fillvalue="")],
+        transposed=True,
+    )
+
+
+class _Table:
+    def __init__(self, grid: Grid, dates: _Dates | None, options: ReadOptions) -> None:
+        self._grid, self._dates, self._options = grid, dates, options
+        self._taken = dates.columns if dates else ()
+        rows = grid.rows
+        self._body = list(dates.stamps) if dates else self._undated_body()
+        labels = [str(_cell(row, self._taken[0] if dates else 0)) for row in rows]
+        self._ons = next((k for k, text in enumerate(labels) if text.upper() == "CDID"), None)
+        if self._ons is not None and dates:
+            notes = [k for k, text in enumerate(labels) if text.lower() == "important notes"]
+            self._body = [k for k in self._body if k > max([self._ons, *notes])]
+        if not self._body:
+            raise DataError(f"{grid.source} holds no observations.")
+        self._codes = {
+            match[1].lower(): k
+            for k, text in enumerate(labels)
+            if (match := _CODES_LABEL.fullmatch(text))
+        }
+        self._top, self._header = self._find_header()
+        self._check_other_rows(labels)
+        if self._ons is not None and dates:
+            self._keep_one_frequency(dates)
+
+    def _undated_body(self) -> list[int]:
+        rows = self._grid.rows
+        numeric = [k for k, row in enumerate(rows) if any(map(is_number, row))]
+        if not numeric:
+            return []
+        # Without dates a row's place is its date, so rows of missing values must stay.
+        first, last = numeric[0], numeric[-1]
+        while first > 0 and rows[first - 1] and all(map(is_missing, rows[first - 1])):
+            first -= 1
+        while last + 1 < len(rows) and all(map(is_missing, rows[last + 1])) and any(rows[last + 1]):
+            last += 1
+        blank = [k for k in range(first, last + 1) if not rows[k]]
+        if blank and max(map(len, rows[first : last + 1])) > 1:
+            if len(blank) < (last - first) / 2:
+                raise DataError(
+                    f"{self._grid.place(blank[0], 0)}: in a file without dates, an empty line may "
+                    "or may not be a period. Remove it, or fill it with NaN."
+                )
+            return [k for k in range(first, last + 1) if rows[k]]
+        return list(range(first, last + 1))
+
+    def _find_header(self) -> tuple[int, list[Any]]:
+        rows, first = self._grid.rows, self._body[0]
+        filled = sorted(
+            {c for k in self._body[:500] for c, cell in enumerate(rows[k]) if cell != ""}
+            - {*self._taken}
+        )
+        if self._options.names is not None:
+            if len(self._options.names) != len(filled):
+                raise DataError(
+                    f"{self._grid.source} has {len(filled)} series, but {len(self._options.names)} names are given."
+                )
+            given = dict(zip(filled, self._options.names, strict=True))
+            return first - 1, [given.get(c, "") for c in range(max(filled, default=0) + 1)]
+        if self._ons is not None:
+            return first - 1, rows[self._ons]
+        above = [k for k in range(first) if k not in self._codes.values()]
+        counts = {k: sum(_is_text(_cell(rows[k], c)) for c in filled) for k in above}
+        named = [
+            k
+            for k in above
+            if self._taken and _DATE_NAME.fullmatch(str(_cell(rows[k], self._taken[0])))
+        ]
+        fullest = [k for k in above if counts[k] == max(counts.values()) > 0]
+        # Of adjacent full rows the first holds the names, and the others units or descriptions.
+        while len(fullest) > 1 and fullest[-2] == fullest[-1] - 1 and len(filled) > 1:
+            fullest.pop()
+        if not named and not fullest:
+            raise DataError(
+                f"{self._grid.source} has no row of names. Add one, or give {setting('names', ['a,b'])}."
+            )
+        top = (named or fullest)[-1]
+        header = rows[top]
+        # R leaves out the name of the column of dates.
+        if (
+            not named
+            and self._taken == (0,)
+            and all(len(rows[k]) == len(header) + 1 for k in self._body)
+        ):
+            header = ["", *header]
+        return top, header
+
+    def _check_other_rows(self, labels: list[str]) -> None:
+        """A row of numbers with no date must not vanish."""
+        known = {*self._body, *self._codes.values()}
+        for k, row in enumerate(self._grid.rows[self._top + 1 :], self._top + 1):
+            values = [
+                cell for c, cell in enumerate(row) if c not in self._taken and not is_missing(cell)
+            ]
+            if k in known or not values or sum(map(is_number, values)) < len(values) / 2:
+                continue
+            place = self._grid.place(k, self._taken[0] if self._taken else 0)
+            if _SUMMARY_LABEL.fullmatch(labels[k]):
+                warnings.warn(
+                    f"{place}: the row '{labels[k]}' is left out.", DsgekitWarning, stacklevel=2
+                )
+            else:
+                raise DataError(
+                    f"{place}: '{labels[k][:40]}' is not a date. Write it like 1966Q1 or 1966-01-01."
+                )
+
+    def _keep_one_frequency(self, dates: _Dates) -> None:
+        """ONS files list years, quarters and months one after another."""
+        blocks: dict[str, list[int]] = {}
+        for k in self._body:
+            if any(map(is_number, self._grid.rows[k][1:])):
+                blocks.setdefault(family(dates.stamps[k]).replace("D", "M"), []).append(k)
+        wanted = next((kind for kind in (self._options.frequency, *"QMY") if kind in blocks), None)
+        if wanted is None:
+            raise DataError(f"{self._grid.source} holds no observations.")
+        self._body = [
+            k for k in range(blocks[wanted][0], blocks[wanted][-1] + 1) if k in dates.stamps
+        ]
+
+    def _describe(self, row: int, column: int) -> str:
+        name = _cell(self._header, column)
+        cell = str(_cell(self._grid.rows[row], column))[:40]
+        return f"{self._grid.place(row, column)}{f' ({name})' if name else ''}: '{cell}'"
+
+    def _column(self, column: int) -> list[Any]:
+        return [_cell(self._grid.rows[k], column) for k in self._body]
+
+    def _values(self, columns: Sequence[int]) -> np.ndarray:
+        cells = [cell for column in columns for cell in self._column(column)]
+        values = read_numbers(
+            cells,
+            self._options,
+            self._grid.separator,
+            lambda k: self._describe(
+                self._body[k % len(self._body)], columns[k // len(self._body)]
+            ),
+        )
+        return values.reshape(len(columns), len(self._body)).T
+
+    def _check_widths(self) -> None:
+        grid, width = self._grid, len(self._header)
+        lengths = Counter(len(grid.rows[k]) for k in self._body)
+        for k in self._body:
+            for column, cell in enumerate(grid.rows[k][width:], width):
+                if cell != "":
+                    raise DataError(
+                        f"{self._describe(k, column)} has no name above it. Is a separator inside "
+                        "an unquoted number or text?"
+                    )
+        named = max((c + 1 for c, name in enumerate(self._header) if name != ""), default=0)
+        if grid.separator and min(lengths) < named and named > 1:
+            short = next(k for k in self._body if len(grid.rows[k]) < named)
+            message = f"{grid.place(short, len(grid.rows[short]))}: the row ends early"
+            if grid.separator == " ":
+                raise DataError(
+                    f"{message}, so its values cannot be placed. Write NaN for a missing value."
+                )
+            warnings.warn(
+                f"{message}; its last series count as missing.", DsgekitWarning, stacklevel=2
+            )
+
+    def frame(self) -> pd.DataFrame:
+        grid, options = self._grid, self._options
+        self._check_widths()
+        if self._dates:
+            stamps = [self._dates.stamps[k] for k in self._body]
+            index = resolve(
+                stamps, options, lambda k: self._describe(self._body[k], self._taken[0])
+            )
+        else:
+            index = dated_from(options.start, len(self._body), grid.source)
+        numeric, textual = [], []
+        for column, name in enumerate(self._header):
+            cells = self._column(column)
+            present = [cell for cell in cells if not is_missing(cell)]
+            if column in self._taken or (name == "" and not present):
+                continue
+            if name == "":
+                # pandas and R write row numbers under no name.
+                if column == 0 and set(np.diff([read_number(cell) or 0 for cell in cells])) <= {1}:
+                    continue
+                raise DataError(f"{grid.place(self._top, column)}: this series has no name.")
+            (textual if present and not any(map(is_number, present)) else numeric).append(column)
+
+        value = [c for c in numeric if _VALUE_NAME.fullmatch(str(self._header[c]))]
+        if textual and (value or (index.has_duplicates and len(numeric) == 1)):
+            return self._pivot(index, (value or numeric)[0], textual)
+        if not numeric:
+            self._values(textual)
+            raise DataError(f"{grid.source} holds no series of numbers.")
+        if textual:
+            names = ", ".join(f"'{self._header[c]}'" for c in textual)
+            message = f"{grid.source}: left out {names}, where there are no numbers, such as {self._describe(self._body[0], textual[0]).rpartition(': ')[2]}."
+            warnings.warn(message, DsgekitWarning, stacklevel=2)
+        frame = pd.DataFrame(self._values(numeric), index, [str(self._header[c]) for c in numeric])
+        frame = unique_columns(frame, options, lambda k: grid.place(self._top, numeric[k]))
+        frame = unique_rows(frame, options, lambda k: grid.place(self._body[k], self._taken[0]))
+        if "transform" in self._codes:
+            codes = {
+                self._header[c]: read_number(_cell(grid.rows[self._codes["transform"]], c))
+                for c in numeric
+            }
+            frame.attrs["transform_codes"] = {
+                name: int(code) for name, code in codes.items() if code
+            }
+        return frame
+
+    def _pivot(self, index: pd.PeriodIndex, value: int, textual: Sequence[int]) -> pd.DataFrame:
+        """One series for each combination of the labels that vary."""
+        keys = [c for c in textual if not _REMARK_NAME.search(str(self._header[c]))]
+        varying = [self._column(c) for c in keys if len(set(self._column(c))) > 1]
+        names = [", ".join(map(str, parts)) for parts in zip(*varying, strict=True)]
+        names = names or [str(self._header[value])] * len(index)
+        long = pd.Series(self._values([value])[:, 0], pd.MultiIndex.from_arrays([index, names]))
+        long = unique_rows(
+            long, self._options, lambda k: self._grid.place(self._body[k], self._taken[0])
+        )
+        if len(set(names)) * index.nunique() > MAX_CELLS:
+            raise DataError(
+                f"{self._grid.source} spreads to more than the limit of {MAX_CELLS:,} cells."
+            )
+        return long.unstack()[list(dict.fromkeys(names))]
+
+
+def read_table(grid: Grid, options: ReadOptions) -> pd.DataFrame:
+    dates = _year_and_part(grid) or _date_column(grid)
+    if _dates_run_across(grid, dates):
+        grid = _transpose(grid)
+        dates = _date_column(grid)
+        top = next((k for k, row in enumerate(grid.rows) if any(map(read_stamp, row))), 0)
+        if (
+            dates is None
+            and (column := next((c for c, x in enumerate(grid.rows[top]) if read_stamp(x)), None))
+            is not None
+        ):
+            stamps = {k: s for k, row in enumerate(grid.rows) if (s := read_stamp(row[column]))}
+            dates = _Dates((column,), stamps)
+    if dates is None:
+        _refuse_unread_dates(grid)
+    return _Table(grid, dates, options).frame()
+
+
+def _refuse_unread_dates(grid: Grid) -> None:
+    for k, row in enumerate(grid.rows[:50]):
+        for column, name in enumerate(row):
+            below = [
+                (j, r[column])
+                for j, r in enumerate(grid.rows[k + 1 : k + 9], k + 1)
+                if _cell(r, column) != ""
+            ]
+            if re.fullmatch(r"(?i)(sas|observation_)?date", str(name)) and below:
+                raise DataError(
+                    f"{grid.place(below[0][0], column)}: '{str(below[0][1])[:40]}' is not a date. "
+                    "Write it like 1966Q1 or 1966-01-01; in a spreadsheet, format it as a date."
+                )

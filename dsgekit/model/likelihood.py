@@ -1,0 +1,228 @@
+"""Joins a model to its data, as the blueprint from which evaluators are built."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+
+from dsgekit.data.load import load_data
+from dsgekit.data.sample import find_column
+from dsgekit.data.transform import logarithm
+from dsgekit.errors import (
+    DataError,
+    ModelError,
+    OptionError,
+    SolutionError,
+    require_count,
+    require_known,
+    suggestion,
+)
+from dsgekit.model.engine import STARTS
+from dsgekit.model.evaluator import NOTHING, Blueprint, Evaluator
+from dsgekit.model.program import Program
+from dsgekit.model.specification import Overrides, Specification
+from dsgekit.numerics.jit import Floats
+from dsgekit.numerics.status import REASONS
+from dsgekit.statespace.diffuse import diffuse_dates, unit_root_basis
+from dsgekit.statespace.system import LinearSystem
+
+# The key in a frame's attrs for the date from which observation trends count.
+TREND_ORIGIN = "first_row_of_datafile"
+
+
+@dataclass(frozen=True)
+class Sample:
+    frame: pd.DataFrame
+    presample: int
+    prefilter: bool
+    initial_state: str | None  # None: diffuse if the model has unit roots, else stationary
+    first_time: int  # of the observation trends
+
+    @property
+    def dates(self) -> pd.PeriodIndex:
+        return self.frame.index[self.presample :]
+
+
+def _observables(data: Any, names: tuple[str, ...]) -> pd.DataFrame:
+    def columns(frame: pd.DataFrame) -> list[Any]:
+        return [find_column(name, list(frame.columns)) for name in names]
+
+    # What the other columns of a dated frame hold does not matter.
+    if (
+        isinstance(data, pd.DataFrame)
+        and isinstance(data.index, pd.PeriodIndex)
+        and all(columns(data))
+    ):
+        data = data[list(dict.fromkeys(columns(data)))]
+    frame = load_data(data)
+    found = columns(frame)
+    if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
+        raise DataError(
+            f"The data have no column for the observable{'s' * (len(missing) > 1)} "
+            f"{', '.join(map(repr, missing))}.{suggestion(missing[0], frame.columns.difference(names))}"
+        )
+    if len(set(found)) < len(found):
+        raise DataError(
+            f"Two of the observables {', '.join(names)} differ only by case, and share one column."
+        )
+    if frame.index.freqstr[0] not in "YQM":
+        raise DataError(
+            "The data are daily or weekly. Bring them to the model's frequency with load_data(..., frequency='Q')."
+        )
+    return frame[found].set_axis(list(names), axis=1)
+
+
+def make_sample(
+    spec: Specification,
+    data: Any,
+    presample: int | None,
+    prefilter: bool | None,
+    initial_state: str | None,
+) -> Sample:
+    """Options that are None are the file's."""
+    defaults = spec.defaults
+    if not spec.observables:
+        raise ModelError(f"{spec.file} names no observables. List them after 'varobs'.")
+    for option, given in (("presample", presample), ("initial_state", initial_state)):
+        if given is None and option in defaults.obstacles:
+            command, obstacle = defaults.obstacles[option]
+            raise command.position.error(f"{obstacle}. Change it, or pass {option} yourself.")
+    require_known([initial_state] if initial_state else [], STARTS, "initial_state")
+    frame = _observables(data, spec.observables)
+    presample = (
+        defaults.presample if presample is None else require_count(presample, "presample", 0)
+    )
+    if presample >= len(frame):
+        raise OptionError(f"presample={presample} leaves none of the {len(frame)} dates.")
+    if frame.iloc[presample:].isna().all(axis=None):
+        raise DataError(
+            f"The observables have no values from {frame.index[presample]} to {frame.index[-1]}."
+        )
+    origin = pd.Period(frame.attrs.get(TREND_ORIGIN, frame.index[0]), frame.index.freq)
+    return Sample(
+        frame,
+        presample,
+        defaults.prefilter if prefilter is None else bool(prefilter),
+        initial_state or defaults.initial_state,
+        frame.index[0].ordinal - origin.ordinal + 1,
+    )
+
+
+def _without_free_levels(program: Program, registers: Floats) -> Program:
+    """A unit root leaves a level free. It keeps its value, and a redundant equation is dropped."""
+    size = len(program.unknowns)
+    rows, columns, values = program.static_jacobian.T
+    jacobian = np.zeros((size, size))
+    jacobian[rows, columns] = registers[values]
+    for axis in (1, 0):
+        jacobian /= np.maximum(np.abs(jacobian).max(axis=axis, keepdims=True, initial=0), 1e-300)
+    rank = np.linalg.matrix_rank(jacobian, tol=1e-11) if size else 0
+    if rank == size:
+        return program
+    kept = [
+        np.sort(scipy.linalg.qr(side, pivoting=True)[2][:rank]) for side in (jacobian.T, jacobian)
+    ]
+    inside = np.isin(rows, kept[0]) & np.isin(columns, kept[1])
+    entries = [np.searchsorted(kept[0], rows), np.searchsorted(kept[1], columns), values]
+    return program._replace(
+        conditions=program.conditions[kept[0]],
+        unknowns=program.unknowns[kept[1]],
+        static_jacobian=np.column_stack(entries)[inside],
+    )
+
+
+def make_blueprint(spec: Specification, sample: Sample | None, overrides: Overrides) -> Blueprint:
+    """For the likelihood at these parameters; without a sample, only for solving."""
+    registers, rule = spec.solve(overrides)
+    system, program = spec.system(registers, rule), spec.program
+    has_unit_root = unit_root_basis(system.transition)[0].size > 0
+    if has_unit_root:
+        program = _without_free_levels(program, registers)
+    data, times, start = np.empty((0, len(spec.observables))), NOTHING, "stationary"
+    if sample:
+        frame = sample.frame
+        if spec.defaults.loglinear and not spec.defaults.logdata:
+            frame = frame.apply(logarithm)
+        times = sample.first_time + np.arange(len(frame), dtype=float)
+        if sample.prefilter:
+            frame, times = frame - frame.mean(), times - times.mean()
+            program = program._replace(means=np.full_like(program.means, program.zero))
+        data, start = (
+            frame.to_numpy(),
+            sample.initial_state or ("diffuse" if has_unit_root else "stationary"),
+        )
+    counted = np.ones(len(data))
+    if start == "diffuse":
+        design = system.select(spec.observables).state_loading
+        counted[diffuse_dates(system.transition, design, ~np.isnan(data))] = 0
+    if spec.external:
+        registers = spec.inputs(overrides)
+    nothing = np.empty(0, np.int64)
+    return Blueprint(
+        program, registers, rule, spec.external, data, times, counted, start, (), nothing, NOTHING
+    )
+
+
+def estimation_blueprint(spec: Specification, sample: Sample | None) -> Blueprint:
+    """Searches start from the calibration, or the initial values, or else a draw of the prior."""
+    priors = spec.estimated.priors
+    for name in spec.estimated.without_prior:
+        raise spec.estimated.positions[name].error(
+            f"'{name}' has no prior. Give it one, or two finite bounds for a flat prior."
+        )
+    if not priors:
+        raise ModelError(f"{spec.file} has nothing to estimate. Add an estimated_params block.")
+    values = spec.values(spec.inputs(None))
+    started = [
+        replace(prior, initial=values[name])
+        if math.isnan(prior.initial) and prior.lower < values[name] < prior.upper
+        else prior
+        for name, prior in priors.items()
+    ]
+    quantiles = np.column_stack([prior.quantile(np.arange(1, 20) / 20) for prior in started])
+    rng, failures = np.random.default_rng(0), []
+    for point in [
+        [prior.start for prior in started],
+        values[list(priors)],
+        *rng.permuted(quantiles, axis=0),
+    ]:
+        try:
+            blueprint = make_blueprint(spec, sample, dict(zip(priors, point, strict=True)))
+            break
+        except SolutionError as error:
+            failures.append(error)
+    else:
+        raise failures[0]
+    if spec.external:
+        returned = spec.external.values(blueprint.registers)
+        for name in priors.keys() & returned.keys():
+            if returned[name] != blueprint.registers[spec.linear.inputs[name]]:
+                raise ModelError(
+                    f"The steady-state function sets '{name}', so it cannot be estimated."
+                )
+    positions = np.array([spec.linear.inputs[name] for name in priors])
+    return replace(blueprint, priors=started, estimated=positions, quantiles=quantiles)
+
+
+def solve_draws(
+    spec: Specification, evaluator: Evaluator, draws: Floats, recorded: pd.DataFrame | None = None
+) -> LinearSystem:
+    """The solution at each row of estimated parameters.
+
+    `recorded` holds what the model's steady-state function gave for each.
+    """
+    _, _, v, m, n, k, _ = spec.program.pattern
+    engine = evaluator.engine
+    registers = np.empty((len(draws), len(engine.registers)))
+    by_both, state = np.empty((len(draws), v, n + k)), np.empty((len(draws), n, n + k))
+    for i, draw in enumerate(draws):
+        if spec.external and recorded is not None:
+            evaluator.use_recorded(spec.external.places(recorded), recorded.to_numpy()[i])
+        if evaluator.log_density(NOTHING, draw) == -math.inf:
+            raise SolutionError(f"At a stored draw, {REASONS[evaluator.status]}.")
+        registers[i], by_both[i] = engine.registers, engine.solver.policy[:, : n + k]
+        state[i] = engine.solver.reduced[m : m + n, : n + k]
+    return spec.assemble(registers, by_both, state)

@@ -1,0 +1,54 @@
+"""The text of `dsgekit check`."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dsgekit.model.checks import cautions, verdicts_under_prior
+from dsgekit.model.likelihood import estimation_blueprint, make_blueprint
+from dsgekit.model.model import Model
+from dsgekit.numerics.status import REASONS, Status
+from dsgekit.statespace.diffuse import unit_root_basis
+
+_PRIOR_DRAWS = 1000
+
+
+def check_model(model: Model, data: Any = None) -> Iterator[str]:
+    """Paragraphs as they are ready. A mistake that stops estimation is raised as an error."""
+    spec = model._spec
+    yield repr(model).strip("<>")
+    system = spec.system(*spec.solve(None))
+    yield "The steady state is found, and the solution is unique and stable."
+    if unit_roots := unit_root_basis(system.transition)[0].shape[1]:
+        yield f"It has {unit_roots} unit root(s), so the filter starts diffuse."
+
+    sample = None if data is None else model._sample(data)
+    if sample:
+        index = sample.frame.index
+        yield f"Data: {index[0]} to {index[-1]}, with {sample.frame.isna().sum().sum()} missing value(s)."
+    if not spec.observables and not spec.estimated.priors:
+        yield "There is no varobs or estimated_params, so nothing more to check."
+        return
+    if spec.estimated.priors or spec.estimated.without_prior:
+        blueprint = estimation_blueprint(spec, sample)
+        yield "\nPriors (mean and sd before the bounds; mode and quantiles within them):"
+        yield model.priors.to_string(float_format="{:.4g}".format)
+        verdicts = verdicts_under_prior(blueprint, _PRIOR_DRAWS, np.random.default_rng(0))
+        yield f"\n{verdicts.pop(Status.OK, 0) / _PRIOR_DRAWS:.1%} of {_PRIOR_DRAWS} prior draws have a unique solution."
+        for status, count in verdicts.most_common():
+            yield f"  In {count / _PRIOR_DRAWS:.1%}, {REASONS[status]}."
+    else:
+        blueprint = make_blueprint(spec, sample, None)
+    found = cautions(spec, blueprint, sample)
+    for message in found:
+        yield "\n" + textwrap.fill(
+            f"Warning: {message}",
+            100,
+            subsequent_indent="  ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    if not found:
+        yield "\nNo problems found."
