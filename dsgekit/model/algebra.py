@@ -61,6 +61,7 @@ _FUNCTIONS: dict[str, tuple[tuple[int, ...], Op | Callable[..., Any]]] = {
     "erfc": ((1,), lambda f, a: f("*", 2.0, f("normcdf", f("*", a, -math.sqrt(2))))),
     "erf": ((1,), lambda f, a: f("-", 1.0, f("erfc", a))),
     "normcdf": ((1, 3), lambda f, *a: f(" cdf", _normal(f, *a))),
+    "logncdf": ((1, 3), lambda f, x, *a: f("normcdf", f("log", x), *a)),
     "normpdf": ((1, 3), _normal_density),
     "norminv": ((1, 3), lambda f, p, mean=0.0, sd=1.0: f("+", mean, f("*", sd, f(" inv", p)))),
     " cdf": ((1,), Op.NORMCDF),

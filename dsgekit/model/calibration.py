@@ -15,6 +15,7 @@ from dsgekit.language.syntax import (
     Statement,
     names_in,
 )
+from dsgekit.model.algebra import is_function
 from dsgekit.model.matlab import MatlabTracker
 from dsgekit.model.structure import Structure
 from dsgekit.model.workspace import Scalar, Workspace
@@ -55,6 +56,7 @@ class Calibration:
     # By one name, or by the two names of a pair. An observable's name means measurement error.
     moments: dict[frozenset[str], ShockMoment] = field(default_factory=dict)
     assigned_at: dict[str, Position] = field(default_factory=dict)
+    unchecked: Position | None = None  # of steady(nocheck)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -156,6 +158,8 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
             calibration.assigned_at[name] = statement.position
         elif isinstance(statement, Command | Block):
             word = statement.name if isinstance(statement, Command) else statement.kind
+            if word == "external_function" and is_function(statement.options.get("name", "")):
+                continue
             if word in _UNSUPPORTED:
                 raise statement.position.error(
                     f"{word} asks for {_UNSUPPORTED[word]}, which dsgekit does not support."
@@ -165,6 +169,8 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
             if isinstance(statement, Block) and word == "homotopy_setup":
                 homotopy = statement
             elif word in ("steady", "check"):
+                if "nocheck" in statement.options and structure.steady_state_model is not None:
+                    calibration.unchecked = statement.position
                 if homotopy and word == "steady":
                     _finish_homotopy(homotopy, structure, workspace)
                 _run_steady_state_model(structure, workspace)
@@ -178,6 +184,10 @@ def calibrate(structure: Structure, statements: Sequence[Statement]) -> Calibrat
                     _read_shocks(statement, structure, calibration)
                 else:
                     _read_initial_values(statement, structure, workspace)
+    if calibration.unchecked:
+        calibration.warnings.append(
+            f"{calibration.unchecked}: as nocheck asks, the given steady state is not checked."
+        )
     if tracker.passed_over:
         calibration.notes.append(
             f"{structure.file}: MATLAB is not run; passed over line(s) "

@@ -50,11 +50,11 @@ def _gaps(solution: Solution, reference: dict[str, Any]) -> Iterator[tuple[float
         )
 
 
-def _compare(folder: Path, path: Path) -> Outcome:
+def _compare(folder: Path, files: list[Path], path: Path) -> Outcome:
     reference = json.loads(path.read_bytes())
     relative = Path(reference["path"])
     # A copy may lie at any depth; the nearest to the top is taken.
-    found = [p for p in folder.rglob("*.*") if p.parts[-len(relative.parts) :] == relative.parts]
+    found = [p for p in files if p.parts[-len(relative.parts) :] == relative.parts]
     if not found:
         return Outcome(path.stem, "missing", f"{relative} is not under {folder}")
     try:
@@ -74,9 +74,10 @@ def compare_folders(models: Path, references: Path) -> Iterator[Outcome]:
     paths = sorted(references.glob("*.json"))
     if not paths:
         raise OptionError(f"{references} holds no .json references.")
+    files = list(models.rglob("*.*"))
     for path in paths:
         try:
-            yield _compare(models, path)
+            yield _compare(models, files, path)
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise OptionError(
                 f"{path} is not a reference of the documented form: {error!r}"

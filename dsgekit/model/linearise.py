@@ -139,7 +139,7 @@ def linearise(
                 so_far = static_jacobian.get((row, column[dated.name]), recorder.zero)
                 total = recorder.operate(Op.ADD, so_far, equations.register(slope))
                 static_jacobian[row, column[dated.name]] = total
-    residuals = [equations.register(values[k]) for k in static]
+    residuals = [equations.register(values[k]) for k in static if not calibration.unchecked]
 
     in_force = {name: bound[name] for name in inputs}
     covariance, moments = record_covariance(

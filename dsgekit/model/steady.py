@@ -3,41 +3,54 @@
 import warnings
 from collections.abc import Iterator
 
+import networkx as nx
 import numpy as np
 import scipy.optimize
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from dsgekit.errors import SolutionError
 from dsgekit.model.linearise import Linearisation
 from dsgekit.model.newton import TOLERANCE
-from dsgekit.numerics.jit import Floats
+from dsgekit.model.program import Program
+from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.numerics.tape import run_forward
 
 _SOLVED = 1e-9
 
 
 class _StaticSystem:
-    def __init__(self, linearisation: Linearisation, registers: Floats) -> None:
-        self._program, self._registers = linearisation.program, registers
+    """Some of the equations in some of the unknowns; the others stay as the registers have them."""
+
+    def __init__(self, program: Program, registers: Floats, rows: Ints, columns: Ints) -> None:
+        self._program, self._registers, self._rows, self._columns = (
+            program,
+            registers,
+            rows,
+            columns,
+        )
 
     def residuals(self, levels: Floats) -> Floats:
-        self._registers[self._program.unknowns] = levels
+        self._registers[self._program.unknowns[self._columns]] = levels
         run_forward(self._program.tape, self._registers)
-        return self._registers[self._program.residuals]
+        return self._registers[self._program.residuals[self._rows]]
 
     def jacobian(self, levels: Floats) -> Floats:
         self.residuals(levels)
         rows, columns, values = self._program.static_jacobian.T
-        matrix = np.zeros((len(levels), len(levels)))
+        matrix = np.zeros((len(self._program.unknowns),) * 2)
         matrix[rows, columns] = self._registers[values]
-        return np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
+        return np.nan_to_num(matrix[np.ix_(self._rows, self._columns)], posinf=0.0, neginf=0.0)
 
     def error(self, levels: Floats) -> float:
-        return float(np.nan_to_num(np.linalg.norm(self.residuals(levels)), nan=np.inf))
+        return float(
+            np.nan_to_num(np.linalg.norm(self.residuals(levels)), nan=np.inf, posinf=np.inf)
+        )
 
-    def newton(self, levels: Floats) -> Floats:
+    def _newton(self, levels: Floats) -> Floats:
         """Damped steps of least length, so that a unit root leaves a level where it was."""
         error = self.error(levels)
-        for _ in range(200 if 0 < error < np.inf else 0):
+        for _ in range(200 if 1e-12 < error < np.inf else 0):
             jacobian = self.jacobian(levels)
             size = np.abs(jacobian).max(axis=1)
             size[size == 0] = 1
@@ -52,20 +65,67 @@ class _StaticSystem:
             error = self.error(levels)
         return levels
 
-    def attempts(self, start: Floats) -> Iterator[Floats]:
-        yield self.newton(start)
+    def _part(self, rows: Ints, columns: Ints) -> "_StaticSystem":
+        return _StaticSystem(
+            self._program, self._registers, self._rows[rows], self._columns[columns]
+        )
+
+    def _by_blocks(self, start: Floats) -> Floats:
+        """One small system after another, in an order in which each needs only those before it."""
+        entries = self._program.static_jacobian
+        pattern = csr_array(
+            (np.ones(len(entries)), entries[:, :2].T.astype(np.int32)), (len(start),) * 2
+        )
+        equation_of = maximum_bipartite_matching(pattern)
+        levels = start.copy()
+        if (equation_of >= 0).all():
+            blocks = nx.condensation(
+                nx.from_scipy_sparse_array(pattern[equation_of].T, create_using=nx.DiGraph)
+            )
+            self.residuals(levels)
+            for block in nx.topological_sort(blocks) if len(blocks) > 1 else ():
+                columns = np.array(sorted(blocks.nodes[block]["members"]))
+                levels[columns] = self._part(equation_of[columns], columns).solve(
+                    levels[columns], False
+                )
+        return levels
+
+    def _attempts(self, start: Floats, whole: bool) -> Iterator[Floats]:
+        yield start
+        if whole:
+            yield self._by_blocks(start)
+            defined = np.flatnonzero(np.isfinite(self.residuals(start)))
+            if 0 < len(defined) < len(start):
+                yield self._part(defined, np.arange(len(start)))._newton(start)
         # Variables left out of initval start at zero, where logs and ratios are undefined.
         others = [np.where(start == 0, level, start) for level in (1.0, 0.5, 0.1)]
         for levels in [start, *(others if (start == 0).any() else [])]:
-            if self.error(levels) == np.inf:
-                continue
-            yield self.newton(levels)
-            for scale in (1.0, "jac"):
-                found = scipy.optimize.least_squares(
-                    self.residuals, levels, self.jacobian, x_scale=scale, gtol=None, max_nfev=300
-                )
-                yield self.newton(found.x)
-            yield self.newton(scipy.optimize.root(self.residuals, levels, jac=self.jacobian).x)
+            if self.error(levels) < np.inf:
+                yield levels
+                for scale in (1.0, "jac"):
+                    yield scipy.optimize.least_squares(
+                        self.residuals,
+                        levels,
+                        self.jacobian,
+                        x_scale=scale,
+                        gtol=None,
+                        max_nfev=200,
+                    ).x
+                yield scipy.optimize.root(self.residuals, levels, jac=self.jacobian).x
+
+    def is_solved(self, levels: Floats) -> bool:
+        return self.error(levels) < _SOLVED * np.clip(1e-4 * np.abs(levels).max(), 1, 1e3)
+
+    def solve(self, start: Floats, whole: bool) -> Floats:
+        """The best levels found, which the registers then hold."""
+        best = start
+        for levels in map(self._newton, self._attempts(start, whole)):
+            if self.error(levels) < self.error(best):
+                best = levels
+            if self.is_solved(best):
+                break
+        self.residuals(best)
+        return best
 
 
 def _failure(linearisation: Linearisation, registers: Floats, headline: str) -> SolutionError:
@@ -81,23 +141,21 @@ def _failure(linearisation: Linearisation, registers: Floats, headline: str) -> 
 
 def solve_steady_state(linearisation: Linearisation, registers: Floats) -> None:
     """Run the tape in `registers`, at the steady state."""
-    program, system = linearisation.program, _StaticSystem(linearisation, registers)
+    program = linearisation.program
     if not len(program.unknowns):
-        if not (np.abs(system.residuals(np.empty(0))) <= TOLERANCE).all():
+        run_forward(program.tape, registers)
+        if not (np.abs(registers[program.residuals]) <= TOLERANCE).all():
             headline = "The steady state that is given does not solve the model's equations."
             raise _failure(linearisation, registers, headline)
         return
-    best = registers[program.unknowns]
+    every = np.arange(len(program.unknowns))
+    system = _StaticSystem(program, registers, every, every)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
-        for levels in system.attempts(best):
-            if system.error(levels) < system.error(best):
-                best = levels
-            if system.error(best) < _SOLVED * max(1.0, 1e-4 * np.abs(best).max()):
-                return
-    raise _failure(
-        linearisation,
-        registers,
-        "No steady state was found. Try better starting values in initval, or give it in a "
-        "steady_state_model block.",
-    )
+        solved = system.is_solved(system.solve(registers[program.unknowns], True))
+    if not solved:
+        headline = (
+            "No steady state was found. Try better starting values in initval, or give it in a "
+            "steady_state_model block."
+        )
+        raise _failure(linearisation, registers, headline)

@@ -34,9 +34,10 @@ from dsgekit.statespace.joint import JointSystem, Prediction, predict, predict_a
 from dsgekit.statespace.kalman import LOG_2PI
 
 FAILED = -1
-# The recursions never forget the rounding of their first steps. Where a forecast's variance has
-# fallen by more than this factor, too few digits are left and the Kalman filter takes over.
-_LARGEST_FALL = 1e6
+# The recursions never forget the rounding of their first steps. Its effect grows with the factor
+# by which a forecast's variance falls, and with the size of the forecast errors. Where the product
+# of the two passes this limit, the Kalman filter takes over.
+_LARGEST_STRAIN = 2000.0
 
 
 class ChandrasekharWork(NamedTuple):
@@ -101,7 +102,7 @@ def chandrasekhar_filter(
         work.middle[0, i, i] = -1.0
 
     bent_t, solved = work.small[0][:m], work.small[1][:m]
-    settled, unchanged, held = len(data), 0, 0
+    settled, unchanged, held, misfit = len(data), 0, 0, 0.0
     for t in range(len(data)):
         now, after = (t, t + 1) if record else (t % 2, 1 - t % 2)
         moved, scaled, bent = work.moved[now], work.scaled[now], work.bent[now]
@@ -132,9 +133,12 @@ def chandrasekhar_filter(
                 for i in range(n):
                     for j in range(m):
                         work.factor[after, i, j] = 0.0
-    for i in range(m):
-        if not step.variance[i, i] * work.precision[held, i, i] < _LARGEST_FALL:
-            return FAILED
+        misfit += distance / (m * len(data))
+        if t == 4 or t == len(data) - 1:
+            for i in range(m):
+                fall = step.variance[i, i] * work.precision[held, i, i]
+                if not fall * max(misfit, 1.0) < _LARGEST_STRAIN:
+                    return FAILED
     return settled
 
 
