@@ -22,7 +22,7 @@ parameters
     tau       $\tau$         (long_name='risk aversion')
     kappa     $\kappa$       (long_name='slope of the Phillips curve')
     r_pi      $r_\pi$        (long_name='policy rule, inflation')
-    r_y       $r_y$          (long_name='policy rule, output gap')
+    r_y       $r_y$          (long_name='policy rule, output growth')
     rho       $\rho$         (long_name='policy rule, smoothing')
     rho_g     $\rho_g$       (long_name='persistence, demand')
     rho_z     $\rho_z$       (long_name='persistence, technology')
@@ -51,7 +51,6 @@ model;
     # target = 1 + pi_pct/100;
     # cost = tau*(1 - nu)/(nu*target^2*kappa);
     # discount = bet*(c(+1)/c)^(-tau);
-    # potential = (1 - nu)^(1/tau)*g;
 
     [name='Euler equation']
     1 = discount*r/(gam*z(+1)*infl(+1));
@@ -64,7 +63,7 @@ model;
     c = y*(1/g - cost/2*(infl - target)^2);
 
     [name='policy rule']
-    r = r(-1)^rho*(gam*target/bet*(infl/target)^r_pi*(y/potential)^r_y)^(1 - rho)*exp(eta_r/100);
+    r = r(-1)^rho*(gam*target/bet*(infl/target)^r_pi*(z*y/y(-1))^r_y)^(1 - rho)*exp(eta_r/100);
 
     log(g) = -(1 - rho_g)*log(c_y) + rho_g*log(g(-1)) + eta_g/100;
     log(z) = rho_z*log(z(-1)) + eta_z/100;

@@ -75,7 +75,10 @@ def read_stamp(cell: Any) -> Stamp | None:
         elif kind != "day or month" and not 1 <= number <= 12:
             continue
         year = int(parts["y"])
-        if len(parts["y"]) == 2 or 1000 <= year <= 2999:
+        # A spreadsheet's day count, such as 23743, is not 2374Q3.
+        if len(parts["y"]) == 2 or 1000 <= year <= (2100 if text.isdigit() else 2999):
+            if kind == "part" and re.search(r"-\d\d$", text):
+                kind = "month"
             return Stamp(kind, year, number, int(parts.get("b") or 1))
     return None
 
@@ -223,14 +226,12 @@ def parse_period(date: Any) -> pd.Period | None:
     if isinstance(date, pd.Period):
         return date
     stamp = read_stamp(date)
-    if stamp is None or stamp.year < 100 or stamp.kind in ("day or month", "decimal"):
+    if stamp is None or stamp.year < 100 or stamp.kind in ("day or month", "decimal", "part"):
         return None
     if stamp.kind == "D":
         days = _days([stamp], False)
         return None if isinstance(days, int) else days[0]
     frequency = stamp.kind if stamp.kind in "YQ" else "M"
-    if stamp.kind == "part" and not re.search(r"-\d\d$", str(date)):
-        return None
     return _from_months(
         [12 * stamp.year + (3 if frequency == "Q" else 1) * (stamp.first - 1)], frequency
     )[0]

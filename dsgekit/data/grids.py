@@ -65,6 +65,8 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
     head = content[:200]
     if marked is None and head.count(0) > len(head) / 3:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if not (encoding or marked) and b"\0" in content.rstrip(b"\0"):
+        raise DataError(f"{source} is not a text file, a workbook or a MATLAB file.")
     try:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
@@ -80,8 +82,6 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
                 f"looks wrong, give {setting('encoding', 'cp1250')} or another."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=2)
-    if "\0" in text.rstrip("\0"):
-        raise DataError(f"{source} is not a text file, a workbook or a MATLAB file.")
     return text.rstrip("\0")
 
 

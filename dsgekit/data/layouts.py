@@ -61,7 +61,7 @@ def _year_and_part(grid: Grid) -> _Dates | None:
     return None
 
 
-def _date_column(grid: Grid) -> _Dates | None:
+def _date_column(grid: Grid, undated: bool = False) -> _Dates | None:
     """Numbers count as dates only under a name such as 'date', or under none in the first column."""
     best, best_rank = None, (0.0, False)
     for column in range(min(max(map(len, grid.rows), default=0), 300)):
@@ -72,7 +72,12 @@ def _date_column(grid: Grid) -> _Dates | None:
         above = [cell for cell in cells[: min(stamps)] if _is_text(cell)]
         named = any(_DATE_NAME.fullmatch(cell) or cell.upper() == "CDID" for cell in above)
         spelled = {k: stamp for k, stamp in stamps.items() if not is_number(cells[k])}
-        if named or (column == 0 and not above and len(stamps) >= 0.9 * sum(map(is_number, cells))):
+        if named or (
+            column == 0
+            and not above
+            and not undated
+            and len(stamps) >= 0.9 * sum(map(is_number, cells))
+        ):
             spelled = stamps
         # A column that dates the download itself never changes.
         rank = (len(spelled) * (1 if named or len(set(spelled.values())) > 1 else 0.5), named)
@@ -325,7 +330,7 @@ class _Table:
 
 
 def read_table(grid: Grid, options: ReadOptions) -> pd.DataFrame:
-    dates = _year_and_part(grid) or _date_column(grid)
+    dates = _year_and_part(grid) or _date_column(grid, options.start is not None)
     if _dates_run_across(grid, dates):
         grid = _transpose(grid)
         dates = _date_column(grid)

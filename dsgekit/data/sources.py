@@ -137,7 +137,7 @@ def read_source(source: Any, options: ReadOptions) -> tuple[pd.DataFrame, str]:
     if isinstance(source, str | Path):
         frame = _from_file(source, options)
     elif isinstance(source, pd.DataFrame | pd.Series):
-        frame = _from_frame(pd.DataFrame(source), name, options)
+        frame = _from_frame(source.to_frame() if source.ndim == 1 else source, name, options)
     else:
         frame = _from_arrays(source, name, options)
     return complete(frame, name), name

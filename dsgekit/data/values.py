@@ -13,7 +13,31 @@ from dsgekit.errors import DataError
 from dsgekit.numerics.jit import Floats
 
 _MISSING = frozenset(
-    ". .. ... … : - -- \u2013 \u2014 ? na n/a n.a. #n/a #na #nv <na> nan nat nd null none missing".split()
+    [
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "#nv",
+        "<na>",
+        "nan",
+        "nat",
+        "nd",
+        "null",
+        "none",
+        "missing",
+    ]
 ) | {""}
 # Eurostat puts flags such as p, for provisional, after a value.
 _FLAGS = re.compile(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$")
@@ -21,7 +45,7 @@ _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " "})
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} ]\d{{3}})+"
+    whole = rf"\d+|[1-9]\d{{0,2}}([{grouping} ])\d{{3}}(?:\1\d{{3}})*"
     return re.compile(
         rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?", re.ASCII
     )

@@ -14,11 +14,11 @@ from dsgekit.errors import DsgekitWarning, OptionError, RunError, require_count
 from dsgekit.inference.exchange import sample_by_exchange
 from dsgekit.inference.fit import Fit
 from dsgekit.inference.metropolis import sample_by_metropolis
+from dsgekit.inference.preflight import preflight_warnings
 from dsgekit.inference.problem import Problem, make_effort
 from dsgekit.inference.resume import remaining_parts, require_same_run
 from dsgekit.inference.survey import feasible_dates
 from dsgekit.inference.weights import make_weighting
-from dsgekit.model.checks import cautions
 from dsgekit.model.density import needs_compiling
 from dsgekit.model.external import Recorded
 from dsgekit.model.likelihood import estimation_blueprint
@@ -130,7 +130,7 @@ def estimate(
         reporter = Reporter(progress)
         if needs_compiling():
             reporter.say("Compiling the numerical core. This takes about a minute, and only once.")
-        for message in cautions(spec, blueprint, sample):
+        for message in preflight_warnings(spec, blueprint, sample):
             warnings.warn(message, DsgekitWarning, stacklevel=2)
         feasible, failures = feasible_dates(problem, inputs.dates)
         if isinstance(store, RunFolder):

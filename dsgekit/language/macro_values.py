@@ -33,7 +33,26 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
 }
 _REAL_FUNCTIONS: dict[str, Callable[..., float]] = {
     name: getattr(math, name)
-    for name in "exp log log10 sin cos tan asin acos atan sqrt cbrt erf erfc gamma lgamma floor ceil trunc".split()
+    for name in [
+        "exp",
+        "log",
+        "log10",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sqrt",
+        "cbrt",
+        "erf",
+        "erfc",
+        "gamma",
+        "lgamma",
+        "floor",
+        "ceil",
+        "trunc",
+    ]
 } | {
     "ln": math.log,
     "abs": abs,
@@ -231,7 +250,7 @@ class MacroScope:
         return [x for x in a if (x in b) == (sign == "&")]
 
     def _index(self, target: Any, items: Any) -> Any:
-        collection, asked = self.evaluate(target), self._array(items)
+        collection, asked = self.evaluate(target), self._items(items)
         places = [p for item in asked for p in (item if isinstance(item, list) else [item])]
         for place in places:
             if (
@@ -247,11 +266,16 @@ class MacroScope:
             return "".join(picked)
         return picked[0] if len(picked) == 1 else picked
 
-    def _array(self, items: Any) -> list[Any]:
+    def _items(self, items: Any) -> list[Any]:
         return [] if items is None else [self.evaluate(item) for item in items.children]
 
+    def _array(self, items: Any) -> list[Any]:
+        # Older files write a range as [1:4].
+        values = self._items(items)
+        return list(values[0]) if len(values) == 1 and items.children[0].data == "span" else values
+
     def _tuple(self, first: Any, items: Any) -> tuple[Any, ...]:
-        return (self.evaluate(first), *self._array(items))
+        return (self.evaluate(first), *self._items(items))
 
     def _comprehension(self, element: Any, loop: Any) -> list[Any]:
         return [self.evaluate(element) for _ in self.loop(loop)]
@@ -268,7 +292,7 @@ class MacroScope:
             return all(
                 n in self.values or n in self.functions for n in _names(items or lark.Tree("", []))
             )
-        arguments = self._array(items)
+        arguments = self._items(items)
         if name in self.functions:
             names, body = self.functions[name]
             if len(names) != len(arguments):

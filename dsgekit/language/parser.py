@@ -142,12 +142,17 @@ class _Reader:
         raise position.error(f"this {kind} block is never closed with 'end;'.")
 
     def _matlab_line(self) -> Iterator[Matlab]:
+        """A matrix may run over several lines."""
         start, depth = self._offset, 0
         for mark in _MATLAB_MARK.finditer(self._text, start):
             token = mark[0]
             if token in ("(", "[", "{", ")", "]", "}"):
                 depth += 1 if token in "([{" else -1
-            elif token in ("\n", "") or (token in (";", ",") and depth <= 0):
+            elif token == "" or (token in ("\n", ";", ",") and depth <= 0):
+                if depth > 0:
+                    raise self._source.position(start).error(
+                        "a bracket is never closed in this MATLAB statement."
+                    )
                 text = _MATLAB_MARK.sub(_blank, self._text[start : mark.start()])
                 if text.strip():
                     yield self._matlab(text.strip(), start + len(text) - len(text.lstrip()))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dsgekit.errors import ModelError
 from dsgekit.language.syntax import Equation
 from dsgekit.model.calibration import Calibration
 from dsgekit.model.covariance import record_covariance
@@ -17,6 +18,8 @@ from dsgekit.model.symbolic import Dated, Equations
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.numerics.tape import Op
 from dsgekit.solve.form import build_pattern
+
+MAX_VARIABLES = 5000
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,12 @@ def linearise(
             if dated.shift is not None and equations.register(slope) != recorder.zero:
                 jacobian.add(row, dated, equations.register(slope))
 
+    if len(jacobian) > MAX_VARIABLES:
+        raise ModelError(
+            f"{structure.file} has {len(jacobian):,} variables, counting those that carry long leads "
+            f"and lags. The limit is {MAX_VARIABLES:,}."
+        )
+
     static = [k for k, equation in enumerate(every) if "dynamic" not in equation.tags]
     column = {name: k for k, name in enumerate(variables)}
     static_jacobian: dict[tuple[int, int], int] = {}
@@ -139,7 +148,9 @@ def linearise(
                 so_far = static_jacobian.get((row, column[dated.name]), recorder.zero)
                 total = recorder.operate(Op.ADD, so_far, equations.register(slope))
                 static_jacobian[row, column[dated.name]] = total
-    residuals = [equations.register(values[k]) for k in static if not calibration.unchecked]
+    residuals = [
+        equations.register(equations.static(values[k])) for k in static if not calibration.unchecked
+    ]
 
     in_force = {name: bound[name] for name in inputs}
     covariance, moments = record_covariance(

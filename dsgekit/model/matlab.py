@@ -14,12 +14,12 @@ _TARGETS = re.compile(r"(?:\[(?P<many>[^=]*)\]|(?P<one>\w+)(?P<part>\s*[({.][^=]
 _SETS_PARAMETER = re.compile(r"set_param_value\s*\(\s*'(\w+)'")
 _TOUCHES_MODEL = re.compile(
     r"M_\s*\.\s*(params|Sigma_e|H|Correlation_matrix)\b[^=]*=(?!=)"
-    r"|oo_\s*\.\s*(exo_)?steady_state\b[^=]*=(?!=)|set_param_value\b"
+    r"|oo_\s*\.\s*(exo_)?steady_state\b[^=]*=(?!=)|set_param_value\b|Sigma_e\s*=(?!=)"
 )
 _HARMLESS = re.compile(
     r"(close|clc|clear|format|warning|disp|display|fprintf|sprintf|figure|plot|subplot|title|"
     r"hold|tic|toc|addpath|rng|randn|rand|more|diary|save|global|set_dynare_seed|skipline|error|"
-    r"pkg|else|case|otherwise|catch|options_)\b"
+    r"pkg|case|otherwise|catch|options_|[xyz]label|[xy]lim|legend|axis|grid|set|print|saveas)\b|\W"
 )
 
 
@@ -86,6 +86,9 @@ class MatlabTracker:
                 "this MATLAB statement changes the model, and dsgekit does not run MATLAB. "
                 "Write it as a plain assignment, or in a shocks or initval block."
             )
+        if _TOUCHES_MODEL.search(text) and text.startswith("eval"):
+            for name in workspace.parameters:
+                workspace.parameters[name] = value
         if targets:
             for name in re.findall(r"[A-Za-z]\w*", targets["many"] or targets["one"] or ""):
                 workspace.matlab[name] = value

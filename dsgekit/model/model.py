@@ -92,7 +92,9 @@ class Model:
             raise command.position.error(f"{obstacle}. Change it, or give the data yourself.")
         endings = ("", ".mat", ".csv", ".xlsx", ".xls", ".m")
         paths = [self._folder / f"{defaults.datafile}{ending}" for ending in endings]
-        path = next(filter(os.path.isfile, paths), None)
+        path, *others = [*filter(os.path.isfile, paths)] or [None]
+        if others:
+            raise DataError(f"The datafile could be {path} or {others[0]}. Write its ending too.")
         if path is None:
             raise DataError(
                 f"The datafile '{defaults.datafile}' is not in {self._folder}. Give the data yourself."

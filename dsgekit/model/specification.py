@@ -168,6 +168,8 @@ class Specification:
                 )
             else:
                 cause = "is never given a value"
+                if opened_by := self.calibration.workspace.opened_by:
+                    cause += f", unless by MATLAB ({opened_by}), which dsgekit does not run"
             raise (assigned_at or self.structure.symbols[name].position).error(
                 f"the parameter '{name}' {cause}. Set it in the file, or pass it by name."
             )

@@ -91,6 +91,8 @@ class Equations(Algebra[Any]):
     def _expression(self, value: Any) -> Any:
         if not isinstance(value, int):
             return value
+        if value == self._recorder.constant(-1.0):
+            return sympy.S.NegativeOne
         symbol = sympy.Symbol(f"r{value}")
         self._registers[symbol] = value
         return symbol
@@ -216,6 +218,12 @@ class Equations(Algebra[Any]):
                 terms.setdefault(symbol, []).append(term.diff(symbol, simplify=False))
         ordered = sorted(terms, key=lambda symbol: int(symbol.name[1:]))
         return {self._meanings[symbol]: sympy.Add(*terms[symbol]) for symbol in ordered}
+
+    def static(self, value: Any) -> Any:
+        """With every date the same, so that log(x) - log(x(-1)) is zero even for a negative x."""
+        expression = self._expression(value)
+        dated = sorted(expression.free_symbols & self._meanings.keys(), key=str)
+        return expression.xreplace({s: self._symbol(self._meanings[s].name, None) for s in dated})
 
     def dated_in(self, value: Any) -> list[Dated]:
         symbols = self._expression(value).free_symbols

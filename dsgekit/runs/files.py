@@ -6,6 +6,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -48,11 +50,29 @@ def _checksum(dataset: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
+def _encode(dataset: xr.Dataset) -> bytes:
+    # Not xarray's writer, which fails on a buffer while a Dask client is open.
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.dimensions = dict(dataset.sizes)
+        file.attrs.update(dataset.attrs, checksum=_checksum(dataset))
+        for name, variable in dataset.variables.items():
+            values = variable.to_numpy()
+            if values.dtype.kind in "OUT":
+                values = np.array(values.tolist(), dtype=h5py.string_dtype())
+            file.create_variable(name, variable.dims, values.dtype, data=values)
+    return buffer.getvalue()
+
+
+def _decode(content: bytes) -> xr.Dataset:
+    with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
+        variables = {name: (v.dimensions, v[...]) for name, v in file.variables.items()}
+        return xr.Dataset(variables, attrs=dict(file.attrs))
+
+
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
     # Through memory, because HDF5 does not recover from a full disk.
-    buffer = io.BytesIO()
-    dataset.assign_attrs(checksum=_checksum(dataset)).to_netcdf(buffer, engine="h5netcdf")
-    write_atomically(path, buffer.getvalue())
+    write_atomically(path, _encode(dataset))
 
 
 def read_dataset(path: Path, advice: str) -> xr.Dataset:
@@ -61,7 +81,7 @@ def read_dataset(path: Path, advice: str) -> xr.Dataset:
     except OSError as error:
         raise RunError(f"Cannot read {path}: {error.strerror}. {advice}") from None
     try:
-        dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
+        dataset = _decode(content)
         intact = dataset.attrs.pop("checksum") == _checksum(dataset)
     except Exception:  # HDF5 reports damage through many kinds of exception
         intact = False

@@ -15,16 +15,32 @@ from tests.support import estimate, reference
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("default::dsgekit.DsgekitWarning")]
 
 SEEDS = (1, 2, 3, 4)
-OTHER_DATES = "1964Q3 1970Q1 1974Q1 1977Q1 1984Q1 1990Q1 2000Q1 2006Q1 2008Q4 2012Q4".split()
+OTHER_DATES = [
+    "1964Q3",
+    "1970Q1",
+    "1974Q1",
+    "1977Q1",
+    "1984Q1",
+    "1990Q1",
+    "2000Q1",
+    "2006Q1",
+    "2008Q4",
+    "2012Q4",
+]
 REFERENCE = pd.concat(
-    {date: pd.DataFrame(table).T for date, table in reference("smets_wouters_local")["dates"].items()}
+    {
+        date: pd.DataFrame(table).T
+        for date, table in reference("smets_wouters_local")["dates"].items()
+    }
 )
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory, smets_wouters, us_data):
     folder = Path(os.environ.get("DSGEKIT_TEST_RUNS") or tmp_path_factory.mktemp("slow"))
-    return lambda name, **options: estimate(smets_wouters, us_data, workers=None, out=folder / name, **options)
+    return lambda name, **options: estimate(
+        smets_wouters, us_data, workers=None, out=folder / name, **options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -68,15 +84,22 @@ def test_default_sampler_against_the_reference(fits):
 def test_the_spread_across_seeds_is_the_reported_error(fits):
     tables = [_table(fit) for fit in fits]
     variance = np.var([table["mean"] for table in tables], axis=0, ddof=1)
-    ratios = pd.Series(variance / np.mean([t["mcse_mean"] ** 2 for t in tables], axis=0), tables[0].index)
+    ratios = pd.Series(
+        variance / np.mean([t["mcse_mean"] ** 2 for t in tables], axis=0), tables[0].index
+    )
     by_parameter = np.sqrt(ratios.groupby("parameter").mean())
-    print(f"spread over reported error: {np.sqrt(ratios.mean()):.2f}; by parameter {by_parameter.min():.2f} to {by_parameter.max():.2f}")
+    print(
+        f"spread over reported error: {np.sqrt(ratios.mean()):.2f}; by parameter {by_parameter.min():.2f} to {by_parameter.max():.2f}"
+    )
     assert 0.85 < np.sqrt(ratios.mean()) < 1.15
     assert by_parameter.max() < 1.5
 
 
 def test_default_sampler_against_long_runs_at_single_dates(fits, run):
-    singles = [run(f"single-{date}", dates=date, ess=1500, seed=10 + k) for k, date in enumerate(OTHER_DATES)]
+    singles = [
+        run(f"single-{date}", dates=date, ess=1500, seed=10 + k)
+        for k, date in enumerate(OTHER_DATES)
+    ]
     _assert_agree(_pooled(fits), pd.concat(map(_table, singles)), "all seeds against single dates")
 
 
@@ -93,6 +116,13 @@ def test_seeds_agree_on_the_second_mode_of_mu_p(fits, run):
 
 
 def test_metropolis_against_the_reference(run):
-    fit = run("metropolis", dates=["1980Q1", "1995Q1"], sampler="metropolis", draws=2000, thin=100, warmup=10_000)
+    fit = run(
+        "metropolis",
+        dates=["1980Q1", "1995Q1"],
+        sampler="metropolis",
+        draws=2000,
+        thin=100,
+        warmup=10_000,
+    )
     assert fit.diagnostics()["acceptance"].between(0.2, 0.4).all()
     _assert_agree(_table(fit), REFERENCE, "Metropolis against the reference")

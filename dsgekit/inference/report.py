@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dsgekit.model.checks import cautions, verdicts_under_prior
+from dsgekit.inference.preflight import preflight_warnings
+from dsgekit.model.checks import verdicts_under_prior
 from dsgekit.model.likelihood import estimation_blueprint, make_blueprint
 from dsgekit.model.model import Model
 from dsgekit.numerics.status import REASONS, Status
@@ -41,7 +42,7 @@ def check_model(model: Model, data: Any = None) -> Iterator[str]:
             yield f"  In {count / _PRIOR_DRAWS:.1%}, {REASONS[status]}."
     else:
         blueprint = make_blueprint(spec, sample, None)
-    found = cautions(spec, blueprint, sample)
+    found = preflight_warnings(spec, blueprint, sample)
     for message in found:
         yield "\n" + textwrap.fill(
             f"Warning: {message}",

@@ -1,0 +1,15 @@
+// line 7, column 1: 'y' is a variable, but a parameter is needed here
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+y = 1;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

@@ -1,0 +1,21 @@
+// 'rho' is computed in steady_state_model, so it cannot be estimated
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;
+varobs y x;
+estimated_params;
+    rho, beta_pdf, 0.5, 0.1;
+end;
+steady_state_model;
+    rho = beta;
+end;

@@ -1,0 +1,14 @@
+// line 9: a derivative of this equation is not a finite number
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + sqrt(x) + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

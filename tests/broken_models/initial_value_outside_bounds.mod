@@ -1,0 +1,18 @@
+// its initial value 2 is outside [0, 1]
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;
+varobs y x;
+estimated_params;
+    rho, 2, 0, 1, normal_pdf, 0.5, 0.1;
+end;

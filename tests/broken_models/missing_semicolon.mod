@@ -1,0 +1,14 @@
+// line 9, column 5: syntax error: 'y' is not expected here. Is a ';' missing at the end of line 8?
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

@@ -1,0 +1,2 @@
+// has no equations
+var y;

@@ -1,0 +1,16 @@
+// line 15, column 1: this MATLAB statement changes the model
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;
+Sigma_e = [1 0.5;
+    1];

@@ -1,0 +1,13 @@
+// line 7, column 1: this model block is never closed with 'end;'
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

@@ -1,0 +1,14 @@
+// line 5, column 1: the parameter 'rho' is not a number
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 1.8*beta;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

@@ -1,0 +1,15 @@
+// 3 equations for 2 variables
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+    y = x;
+end;
+shocks;
+    var e; stderr 1;
+    var u; stderr 1;
+end;

@@ -1,0 +1,14 @@
+// only an observable can have a measurement error
+var y x;
+varexo e u;
+parameters rho beta;
+rho = 0.9;
+beta = 0.5;
+model;
+    x = rho*x(-1) + e;
+    y = beta*y(+1) + x + u;
+end;
+shocks;
+    var e; stderr 1;
+    var y; stderr 1;
+end;

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import dsgekit as dk
+from dsgekit.inference.report import check_model
+from tests.support import AUTOREGRESSION, ROOT, estimate, model_from, quarterly
+
+
+def _report(model, data=None):
+    return " ".join(" ".join(check_model(model, data)).split())
+
+
+@pytest.mark.parametrize("name", ["smets_wouters", "new_keynesian"])
+def test_the_bundled_data_raise_no_alarm(name, us_data):
+    assert _report(dk.load_model(name), us_data).endswith("No problems found.")
+
+
+@pytest.mark.parametrize(
+    ("column", "change", "words"),
+    [
+        ("dy_obs", lambda x: 800 + x.cumsum(), "levels where the model has growth rates"),
+        ("r_obs", lambda x: 4 * x, "annual rates"),
+        ("infl_obs", lambda x: 4 * x, "annual rates"),
+        ("dc_obs", lambda x: 4 * x, "annual rates"),
+        ("infl_obs", lambda x: x / 100, "fractions"),
+    ],
+)
+def test_data_in_the_wrong_units(smets_wouters, us_data, column, change, words):
+    report = _report(smets_wouters, us_data.assign(**{column: change(us_data[column])}))
+    assert f"'{column}' has mean" in report and words in report
+    assert report.count("has mean") == 1
+
+
+def test_the_pandemic_is_named_and_masking_it_helps(smets_wouters):
+    report = _report(smets_wouters, dk.load_data("us_macro").loc["1964Q3":])
+    assert "2020Q2" in report and "--mask 2020Q" in report and "2008" not in report
+    masked = dk.load_data("us_macro", mask="2020Q1:2021Q2").loc["1964Q3":]
+    assert "extreme" not in _report(smets_wouters, masked)
+
+
+def test_unidentified_and_frozen_parameters():
+    model = model_from("""
+        var y; varexo e; parameters a b idle rho half;
+        a = 1; b = 2; idle = 1; rho = 0.5; half = rho/2;
+        model(linear); y = a*b + rho*y(-1) + half*y(-2) + e; end;
+        shocks; var e = 1; end; varobs y;
+        estimated_params; a, normal_pdf, 1, 0.1; b, normal_pdf, 2, 0.1; idle, normal_pdf, 1, 1;
+        rho, normal_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.1; end;""")
+    report = _report(model)
+    assert "does not depend on idle;" in report
+    assert "The parameters a, b move the likelihood only together" in report
+    assert "line 3: 'half' is computed once from rho, and stays frozen at 0.25" in report
+    # The model is stable for rho up to 0.75, which is 1.25 prior standard deviations above the mean.
+    share = float(report.partition("% of 1000 prior draws")[0].split()[-1])
+    assert share == pytest.approx(89.4, abs=3)
+    with pytest.warns(dk.DsgekitWarning, match="stays frozen"):
+        model.solve({"rho": 0.1})
+
+
+def test_the_published_case_of_a_rule_that_is_not_identified():
+    """With an output gap in its rule, this is the example of Qu and Tkachenko (2012)."""
+    text = (ROOT / "model_files" / "new_keynesian.mod").read_text()
+    model = model_from(text.replace("(z*y/y(-1))^r_y", "(y/((1 - nu)^(1/tau)*g))^r_y"))
+    assert "The parameters sd_eta_r, r_pi, r_y, rho move the likelihood only" in _report(model)
+
+
+def test_the_cheap_checks_run_before_estimation():
+    data = quarterly(y=500 + np.random.default_rng(0).normal(size=30))
+    with pytest.raises(dk.DsgekitWarning, match="'y' has mean 500"):
+        estimate(model_from(AUTOREGRESSION), data)
