@@ -84,7 +84,8 @@ def impulse_responses(
         for name, levels in zip(system.variables, system.mean.T, strict=True):
             if not np.all(levels > 1e-12):
                 raise OptionError(
-                    f"'{name}' has no log, as its steady state is not positive. Leave it out of `variables`."
+                    f"'{name}' has no log, as its steady state is not positive. Leave it out "
+                    f"of `variables`."
                 )
         paths /= system.mean[..., None]
     summed = []

@@ -9,6 +9,8 @@ from typer import Argument, Option
 import dsgekit as dk
 from dsgekit.errors import OptionError
 
+_MOST_PRINTED_ROWS = 5000
+
 ModelName = Annotated[str, Argument(help="A .mod file, or the name of a bundled model.")]
 RunPath = Annotated[Path, Argument(help="A run folder.")]
 Dates = Annotated[
@@ -64,7 +66,17 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
     from dsgekit.data.tables import as_frame
 
     if out is None:
-        print(as_frame(table).to_string(float_format=lambda value: f"{value:.{digits}g}"))
+        frame = as_frame(table)
+        if len(frame) > _MOST_PRINTED_ROWS and "date" in frame.index.names[:-1]:
+            dates = frame.index.unique("date")
+            shown = dates[sorted({k * (len(dates) - 1) // 4 for k in range(5)})]
+            frame = frame[frame.index.get_level_values("date").isin(shown)]
+            print(
+                f"Showing {len(shown)} of {len(dates)} dates. Choose others with --dates, or "
+                f"save all with --out FILE.csv.",
+                file=sys.stderr,
+            )
+        print(frame.to_string(float_format=lambda value: f"{value:.{digits}g}"))
     else:
         dk.save_table(table, out)
         print(f"Saved {out}", file=sys.stderr)

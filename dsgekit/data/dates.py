@@ -33,7 +33,8 @@ _MONTH_NUMBERS = {
 }
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _GAP, _YEAR = r"[\s\-:./_,']*", r"(?P<y>\d{4}|\d{2})"
-_TIME = r"(?:[t\s]+(?P<hour>\d{1,2}):\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?\s*(?P<zone>z|utc|[+-]\d\d:?\d\d)?)?"
+_ZONE = r"(?P<zone>z|utc|[+-]\d\d:?\d\d)?"
+_TIME = r"(?:[t\s]+(?P<hour>\d{1,2}):\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?\s*" + _ZONE + ")?"
 _SPELLINGS = [
     (kind, re.compile(pattern, re.ASCII))
     for kind, pattern in (

@@ -64,6 +64,9 @@ def complete(frame: pd.DataFrame, source: str) -> pd.DataFrame:
         raise DataError(f"{source} spans more than the limit of {MAX_PERIODS:,} periods.")
     every = pd.period_range(frame.index[0], frame.index[-1], name="date")
     if len(skipped := every.difference(frame.index)):
-        message = f"{source} skips {len(skipped)} period(s), first {skipped[0]}; they count as missing values."
+        message = (
+            f"{source} skips {len(skipped)} period(s), first {skipped[0]}; they count as "
+            f"missing values."
+        )
         warnings.warn(message, DsgekitWarning, stacklevel=2)
     return frame.reindex(every)

@@ -1,119 +1,35 @@
-"""Finds the dates, names and values in a grid of cells: plain, long, FRED-QD and ONS tables."""
+"""Finds the names and values in a grid of cells: plain, long, FRED-QD and ONS tables."""
 
 import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dsgekit.data.dates import Stamp, family, read_stamp, resolve
+from dsgekit.data.date_columns import DATE_NAME, Dates, cell_at, find_dates, is_text
+from dsgekit.data.dates import family, resolve
 from dsgekit.data.frames import dated_from, unique_columns, unique_rows
 from dsgekit.data.grids import Grid
 from dsgekit.data.options import MAX_CELLS, ReadOptions, setting
 from dsgekit.data.values import is_missing, is_number, read_number, read_numbers
 from dsgekit.errors import DataError, DsgekitWarning
 
-_DATE_NAME = re.compile(
-    r"(sas|observation[_ ])?dates?|datum|time([_ ]?period)?|period|obs|year|quarter|month", re.I
-)
-_PART_NAMES = {"quarter": "Q", "qtr": "Q", "q": "Q", "month": "M"}
 _VALUE_NAME = re.compile(r"(obs[_ ])?values?|observation value", re.I)
 _REMARK_NAME = re.compile(r"flag|status|footnote|comment|note", re.I)
 _SUMMARY_LABEL = re.compile(r"(grand )?total|sum|mean|average", re.I)
 _CODES_LABEL = re.compile(r"(transform|factors):?", re.I)
 
 
-def _cell(row: Sequence[Any], column: int) -> Any:
-    return row[column] if column < len(row) else ""
-
-
-def _is_text(cell: Any) -> bool:
-    return isinstance(cell, str) and cell != "" and not is_number(cell)
-
-
-@dataclass(frozen=True)
-class _Dates:
-    columns: tuple[int, ...]
-    stamps: dict[int, Stamp]  # by row
-
-
-def _year_and_part(grid: Grid) -> _Dates | None:
-    for top, header in enumerate(grid.rows[:50]):
-        names = [str(cell).lower() for cell in header]
-        part = next((name for name in _PART_NAMES if name in names), None)
-        if part is None or "year" not in names:
-            continue
-        columns, stamps, year = (names.index("year"), names.index(part)), {}, ""
-        for k, row in enumerate(grid.rows[top + 1 :], top + 1):
-            its_year, own = (re.sub(r"\.0$", "", str(_cell(row, column))) for column in columns)
-            # The year may stand only beside its first quarter.
-            year = its_year or year
-            spelled = f"{year} {_PART_NAMES[part] * own.isdigit()}{own}"
-            if own and (stamp := read_stamp(spelled)):
-                stamps[k] = stamp
-        if len(stamps) > (len(grid.rows) - top) / 4:
-            return _Dates(columns, stamps)
-    return None
-
-
-def _date_column(grid: Grid, undated: bool = False) -> _Dates | None:
-    """Numbers count as dates only under a name such as 'date', or under none in the first column."""
-    best, best_rank = None, (0.0, False)
-    for column in range(min(max(map(len, grid.rows), default=0), 300)):
-        cells = [_cell(row, column) for row in grid.rows]
-        if not any(map(read_stamp, cells[:300])):
-            continue
-        stamps = {k: stamp for k, cell in enumerate(cells) if (stamp := read_stamp(cell))}
-        above = [cell for cell in cells[: min(stamps)] if _is_text(cell)]
-        named = any(_DATE_NAME.fullmatch(cell) or cell.upper() == "CDID" for cell in above)
-        spelled = {k: stamp for k, stamp in stamps.items() if not is_number(cells[k])}
-        if named or (
-            column == 0
-            and not above
-            and not undated
-            and len(stamps) >= 0.9 * sum(map(is_number, cells))
-        ):
-            spelled = stamps
-        # A column that dates the download itself never changes.
-        rank = (len(spelled) * (1 if named or len(set(spelled.values())) > 1 else 0.5), named)
-        if rank > best_rank:
-            best, best_rank = _Dates((column,), spelled), rank
-    return best
-
-
-def _dates_run_across(grid: Grid, dates: _Dates | None) -> bool:
-    for row in grid.rows[:30]:
-        stamps = [stamp for cell in row if (stamp := read_stamp(cell))]
-        spelled = sum(not is_number(cell) and bool(read_stamp(cell)) for cell in row)
-        years = [stamp.year for stamp in stamps if stamp.kind == "Y"]
-        consecutive = len(years) > 3 and set(np.abs(np.diff(years))) == {1}
-        if spelled > 2 or consecutive:
-            return dates is None or len(dates.stamps) < 2
-    return False
-
-
-def _transpose(grid: Grid) -> Grid:
-    if len(grid.rows) * max(map(len, grid.rows)) > MAX_CELLS:
-        raise DataError(f"{grid.source} has more than the limit of {MAX_CELLS:,} cells.")
-    return replace(
-        grid,
-        rows=[list(column) for column in zip_longest(*grid.rows, fillvalue="")],
-        transposed=True,
-    )
-
-
 class _Table:
-    def __init__(self, grid: Grid, dates: _Dates | None, options: ReadOptions) -> None:
+    def __init__(self, grid: Grid, dates: Dates | None, options: ReadOptions) -> None:
         self._grid, self._dates, self._options = grid, dates, options
         self._taken = dates.columns if dates else ()
         rows = grid.rows
         self._body = list(dates.stamps) if dates else self._undated_body()
-        labels = [str(_cell(row, self._taken[0] if dates else 0)) for row in rows]
+        labels = [str(cell_at(row, self._taken[0] if dates else 0)) for row in rows]
         self._ons = next((k for k, text in enumerate(labels) if text.upper() == "CDID"), None)
         if self._ons is not None and dates:
             notes = [k for k, text in enumerate(labels) if text.lower() == "important notes"]
@@ -160,18 +76,19 @@ class _Table:
         if self._options.names is not None:
             if len(self._options.names) != len(filled):
                 raise DataError(
-                    f"{self._grid.source} has {len(filled)} series, but {len(self._options.names)} names are given."
+                    f"{self._grid.source} has {len(filled)} series, but "
+                    f"{len(self._options.names)} names are given."
                 )
             given = dict(zip(filled, self._options.names, strict=True))
             return first - 1, [given.get(c, "") for c in range(max(filled, default=0) + 1)]
         if self._ons is not None:
             return first - 1, rows[self._ons]
         above = [k for k in range(first) if k not in self._codes.values()]
-        counts = {k: sum(_is_text(_cell(rows[k], c)) for c in filled) for k in above}
+        counts = {k: sum(is_text(cell_at(rows[k], c)) for c in filled) for k in above}
         named = [
             k
             for k in above
-            if self._taken and _DATE_NAME.fullmatch(str(_cell(rows[k], self._taken[0])))
+            if self._taken and DATE_NAME.fullmatch(str(cell_at(rows[k], self._taken[0])))
         ]
         fullest = [k for k in above if counts[k] == max(counts.values()) > 0]
         # Of adjacent full rows the first holds the names, and the others units or descriptions.
@@ -179,7 +96,8 @@ class _Table:
             fullest.pop()
         if not named and not fullest:
             raise DataError(
-                f"{self._grid.source} has no row of names. Add one, or give {setting('names', ['a,b'])}."
+                f"{self._grid.source} has no row of names. Add one, or give "
+                f"{setting('names', ['a,b'])}."
             )
         top = (named or fullest)[-1]
         header = rows[top]
@@ -208,10 +126,11 @@ class _Table:
                 )
             else:
                 raise DataError(
-                    f"{place}: '{labels[k][:40]}' is not a date. Write it like 1966Q1 or 1966-01-01."
+                    f"{place}: '{labels[k][:40]}' is not a date. Write it like 1966Q1 or "
+                    f"1966-01-01."
                 )
 
-    def _keep_one_frequency(self, dates: _Dates) -> None:
+    def _keep_one_frequency(self, dates: Dates) -> None:
         """ONS files list years, quarters and months one after another."""
         blocks: dict[str, list[int]] = {}
         for k in self._body:
@@ -225,12 +144,12 @@ class _Table:
         ]
 
     def _describe(self, row: int, column: int) -> str:
-        name = _cell(self._header, column)
-        cell = str(_cell(self._grid.rows[row], column))[:40]
+        name = cell_at(self._header, column)
+        cell = str(cell_at(self._grid.rows[row], column))[:40]
         return f"{self._grid.place(row, column)}{f' ({name})' if name else ''}: '{cell}'"
 
     def _column(self, column: int) -> list[Any]:
-        return [_cell(self._grid.rows[k], column) for k in self._body]
+        return [cell_at(self._grid.rows[k], column) for k in self._body]
 
     def _values(self, columns: Sequence[int]) -> np.ndarray:
         cells = [cell for column in columns for cell in self._column(column)]
@@ -276,7 +195,8 @@ class _Table:
             )
         else:
             index = dated_from(options.start, len(self._body), grid.source)
-        numeric, textual = [], []
+        numeric: list[int] = []
+        textual: list[int] = []
         for column, name in enumerate(self._header):
             cells = self._column(column)
             present = [cell for cell in cells if not is_missing(cell)]
@@ -297,14 +217,15 @@ class _Table:
             raise DataError(f"{grid.source} holds no series of numbers.")
         if textual:
             names = ", ".join(f"'{self._header[c]}'" for c in textual)
-            message = f"{grid.source}: left out {names}, where there are no numbers, such as {self._describe(self._body[0], textual[0]).rpartition(': ')[2]}."
+            example = str(self._column(textual[0])[0])[:40]
+            message = f"{grid.source}: left out {names}, which hold text such as '{example}'."
             warnings.warn(message, DsgekitWarning, stacklevel=2)
         frame = pd.DataFrame(self._values(numeric), index, [str(self._header[c]) for c in numeric])
         frame = unique_columns(frame, options, lambda k: grid.place(self._top, numeric[k]))
         frame = unique_rows(frame, options, lambda k: grid.place(self._body[k], self._taken[0]))
         if "transform" in self._codes:
             codes = {
-                self._header[c]: read_number(_cell(grid.rows[self._codes["transform"]], c))
+                self._header[c]: read_number(cell_at(grid.rows[self._codes["transform"]], c))
                 for c in numeric
             }
             frame.attrs["transform_codes"] = {
@@ -330,33 +251,4 @@ class _Table:
 
 
 def read_table(grid: Grid, options: ReadOptions) -> pd.DataFrame:
-    dates = _year_and_part(grid) or _date_column(grid, options.start is not None)
-    if _dates_run_across(grid, dates):
-        grid = _transpose(grid)
-        dates = _date_column(grid)
-        top = next((k for k, row in enumerate(grid.rows) if any(map(read_stamp, row))), 0)
-        if (
-            dates is None
-            and (column := next((c for c, x in enumerate(grid.rows[top]) if read_stamp(x)), None))
-            is not None
-        ):
-            stamps = {k: s for k, row in enumerate(grid.rows) if (s := read_stamp(row[column]))}
-            dates = _Dates((column,), stamps)
-    if dates is None:
-        _refuse_unread_dates(grid)
-    return _Table(grid, dates, options).frame()
-
-
-def _refuse_unread_dates(grid: Grid) -> None:
-    for k, row in enumerate(grid.rows[:50]):
-        for column, name in enumerate(row):
-            below = [
-                (j, r[column])
-                for j, r in enumerate(grid.rows[k + 1 : k + 9], k + 1)
-                if _cell(r, column) != ""
-            ]
-            if re.fullmatch(r"(?i)(sas|observation_)?date", str(name)) and below:
-                raise DataError(
-                    f"{grid.place(below[0][0], column)}: '{str(below[0][1])[:40]}' is not a date. "
-                    "Write it like 1966Q1 or 1966-01-01; in a spreadsheet, format it as a date."
-                )
+    return _Table(*find_dates(grid, options.start is not None), options).frame()

@@ -71,7 +71,8 @@ def _from_arrays(arrays: Any, source: str, options: ReadOptions) -> pd.DataFrame
     if not isinstance(arrays, Mapping):
         if options.names is None or len(options.names) != frame.shape[1]:
             raise DataError(
-                f"{source} has {frame.shape[1]} column(s). Give as many names, as in {setting('names', ['a,b'])}."
+                f"{source} has {frame.shape[1]} column(s). Give as many names, as in "
+                f"{setting('names', ['a,b'])}."
             )
         frame.columns = pd.Index(options.names)
     return _from_frame(
@@ -84,7 +85,7 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions) -> pd.Data
     if options.sheet is not None:
         require_known([options.sheet], grids, f"sheet in {source} called")
         return read_table(grids[options.sheet], options)
-    # Other sheets often hold only notes. One that holds numbers but cannot be read is not passed over.
+    # Sheets of notes are passed over, but not a sheet of numbers that cannot be read.
     with_data = [name for name, grid in grids.items() if _holds_data(grid, options)]
     if len(with_data) > 1:
         raise DataError(

@@ -12,33 +12,9 @@ from dsgekit.data.options import ReadOptions, setting
 from dsgekit.errors import DataError
 from dsgekit.numerics.jit import Floats
 
-_MISSING = frozenset(
-    [
-        ".",
-        "..",
-        "...",
-        "…",
-        ":",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "#nv",
-        "<na>",
-        "nan",
-        "nat",
-        "nd",
-        "null",
-        "none",
-        "missing",
-    ]
-) | {""}
+_MISSING = {"", ".", "..", "...", "\u2026", ":", "-", "--", "\u2013", "\u2014", "?"}
+_MISSING |= {"na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "nd"}
+_MISSING |= {"null", "none", "missing"}
 # Eurostat puts flags such as p, for provisional, after a value.
 _FLAGS = re.compile(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " "})
@@ -102,7 +78,8 @@ def read_numbers(
         cell = cells[present[bad]]
         if is_number(cell):
             raise DataError(
-                f"{name(present[bad])} has another decimal mark than the rest. Write them all alike."
+                f"{name(present[bad])} has another decimal mark than the rest. Write them "
+                f"all alike."
             )
         raise DataError(
             f"{name(present[bad])} is not a finite number. If it means a missing value, give "

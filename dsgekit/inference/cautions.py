@@ -37,7 +37,8 @@ def cautions(
             "The budget of evaluations ran out; raise it" if had_target else "Give ess=400 (--ess)"
         )
         yield (
-            f"Chains are too short at {len(short)} of {len(dates)} dates ({spans(short.index, dates)}): "
+            f"Chains are too short at {len(short)} of {len(dates)} dates "
+            f"({spans(short.index, dates)}): "
             f"ESS under {ess} or R-hat over {R_HAT_LIMIT}. The lowest ESS is "
             f"{short['ess_bulk'].min():.0f}, for {short['slowest'][worst]} at {worst}; the highest "
             f"R-hat is {short['r_hat'].max():.2f}. {remedy} before you rely on these dates."

@@ -113,7 +113,7 @@ def estimate(
     }
     settings["seed"] = None if seed is None else require_count(seed, "seed", 0)
     labels = [problem.labels[date] for date in wanted]
-    steady_state = spec.external and spec.external.values(blueprint.registers)
+    steady_state = spec.external.values(blueprint.registers) if spec.external else None
     inputs = RunInputs(
         "dsge", Path(spec.file).name, spec.text, steady_state, frame, settings, labels, _versions()
     )

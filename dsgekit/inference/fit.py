@@ -257,12 +257,14 @@ class Fit:
         lines = [
             f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {weights}",
             f"  {len(self.dates)} of {len(self._inputs.dates)} date(s); {settings['sampler']}, "
-            f"{settings['chains']} chains of {settings['draws']} kept draws, seed {settings['seed']}",
+            f"{settings['chains']} chains of {settings['draws']} kept draws, seed "
+            f"{settings['seed']}",
         ]
         if len(self.dates):
             table = self.diagnostics()
             lines.append(
-                f"  converged at {table['converged'].sum()}; lowest ESS {table['ess_bulk'].min():.0f}, "
+                f"  converged at {table['converged'].sum()}; lowest ESS "
+                f"{table['ess_bulk'].min():.0f}, "
                 f"highest R-hat {table['r_hat'].max():.3f}"
             )
             lines += [

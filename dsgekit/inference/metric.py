@@ -17,7 +17,7 @@ def learn_metric(modes: Sequence[Mode], masses: Floats, records: Sequence[Floats
     the distance between modes, and it settles within a few hundred draws.
     """
     inverses = [np.linalg.inv(mode.factor) for mode in modes]
-    mass = np.tensordot(masses, [inverse.T @ inverse for inverse in inverses], axes=1)
+    mass: Floats = np.tensordot(masses, [inverse.T @ inverse for inverse in inverses], axes=1)
     size = len(mass)
     if records:
         gradients = np.concatenate(records)[:, size:]

@@ -1,4 +1,4 @@
-"""Random-walk Metropolis at each date on its own: the algorithm of Petrova (2016), section 3.3.1."""
+"""Random-walk Metropolis at each date on its own, as in Petrova (2016), section 3.3.1."""
 
 import math
 from collections.abc import Sequence

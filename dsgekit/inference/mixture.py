@@ -1,4 +1,4 @@
-"""A date's modes as a mixture: it says which mode a draw belongs to, and maps draws between them."""
+"""A date's modes as a mixture: it assigns draws to modes, and maps draws between them."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ class Mixture:
         return len(self.centres)
 
     def _standardise(self, points: Floats) -> tuple[Floats, Floats]:
-        """Places by (component, point, coordinate), and log responsibilities by (component, point)."""
+        """Places and log responsibilities, by (component, point)."""
         places = (points - self.centres[:, None]) @ self._whiteners.transpose(0, 2, 1)
         tail = np.log1p((places**2).sum(axis=2) / _DEGREES_OF_FREEDOM)
         scores = self._log_heights[:, None] - (_DEGREES_OF_FREEDOM + points.shape[1]) / 2 * tail

@@ -129,7 +129,7 @@ class ModeFinder:
         return self._objective(point, np.zeros(len(point))) > -math.inf
 
     def feasible_point(self) -> Floats:
-        """The initial values, or failing that a draw of the prior, where the posterior is positive."""
+        """The initial values, or else a draw of the prior, where the posterior is positive."""
         initial = np.array([prior.start for prior in self._evaluator.blueprint.priors])
         others = self._prior_points(np.random.default_rng(0))  # the same in every call
         for point in chain([self._coordinates.from_parameters(initial)], others):

@@ -28,7 +28,10 @@ def check_model(model: Model, data: Any = None) -> Iterator[str]:
     sample = None if data is None else model._sample(data)
     if sample:
         index = sample.frame.index
-        yield f"Data: {index[0]} to {index[-1]}, with {sample.frame.isna().sum().sum()} missing value(s)."
+        yield (
+            f"Data: {index[0]} to {index[-1]}, with {sample.frame.isna().sum().sum()} "
+            f"missing value(s)."
+        )
     if not spec.observables and not spec.estimated.priors:
         yield "There is no varobs or estimated_params, so nothing more to check."
         return
@@ -37,7 +40,10 @@ def check_model(model: Model, data: Any = None) -> Iterator[str]:
         yield "\nPriors (mean and sd before the bounds; mode and quantiles within them):"
         yield model.priors.to_string(float_format="{:.4g}".format)
         verdicts = verdicts_under_prior(blueprint, _PRIOR_DRAWS, np.random.default_rng(0))
-        yield f"\n{verdicts.pop(Status.OK, 0) / _PRIOR_DRAWS:.1%} of {_PRIOR_DRAWS} prior draws have a unique solution."
+        yield (
+            f"\n{verdicts.pop(Status.OK, 0) / _PRIOR_DRAWS:.1%} of {_PRIOR_DRAWS} prior "
+            f"draws have a unique solution."
+        )
         for status, count in verdicts.most_common():
             yield f"  In {count / _PRIOR_DRAWS:.1%}, {REASONS[status]}."
     else:

@@ -1,4 +1,4 @@
-"""Works out what a run still lacks, so that the same call resumes it and a larger one extends it."""
+"""Works out what a run still lacks, so that a call can resume or extend it."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -19,15 +19,16 @@ from dsgekit.runs.store import Arrays, Store
 _MAY_GROW = ("draws", "ess")
 
 
+def _same_values(old: dict[str, float], new: dict[str, float]) -> bool:
+    return old.keys() == new.keys() and all(np.isclose(old[n], new[n], rtol=1e-9) for n in old)
+
+
 def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
     if old.model_text != new.model_text:
         pairs = zip(old.model_text.split("\n"), new.model_text.split("\n"), strict=False)
         line = next((f"line {k}" for k, (a, b) in enumerate(pairs, 1) if a != b), "its end")
         yield f"the model differs from its model.mod at {line}"
-    functions = [inputs.steady_state or {} for inputs in (old, new)]
-    if list(functions[0]) != list(functions[1]) or not np.allclose(
-        *(list(f.values()) for f in functions), rtol=1e-9
-    ):
+    if not _same_values(old.steady_state or {}, new.steady_state or {}):
         yield "its steady-state function gave other values"
     if not old.data.index.equals(new.data.index):
         spans = [f"{frame.index[0]}:{frame.index[-1]}" for frame in (old.data, new.data)]

@@ -113,7 +113,7 @@ class _Reader:
         text, start = self._to_semicolon()
         if re.search(r"\b[A-Za-z_]\w*\.[A-Za-z]", text):  # a field of a MATLAB structure
             return Matlab(f"set_param_value('{name}', ...)", self._source.position(start))
-        return self._parse("assignment", text, start)  # type: ignore[no-any-return]
+        return self._parse("assignment", text, start)
 
     def _block(self, kind: str, header_start: int) -> Iterator[Statement]:
         position = self._source.position(self._offset)

@@ -107,8 +107,8 @@ class Algebra(ABC, Generic[Value]):
         values = [self.number(a) if isinstance(a, float) else a for a in arguments]
         meaning = _FUNCTIONS[name][1]
         if isinstance(meaning, Op):
-            return self.operate(meaning, values[0], values[-1])  # type: ignore[arg-type]
-        return meaning(self.function, *values)  # type: ignore[no-any-return]
+            return self.operate(meaning, values[0], values[-1])
+        return meaning(self.function, *values)
 
     def evaluate(self, expression: Expression) -> Value:
         if isinstance(expression, Number):

@@ -30,7 +30,8 @@ _UNSUPPORTED = {
         "editing the model after it is written": (
             "change_type model_remove model_replace var_remove estimated_params_remove"
         ),
-        "a semi-structural model": "var_model trend_component_model var_expectation_model pac_model",
+        "a semi-structural model": "var_model trend_component_model var_expectation_model "
+        "pac_model",
         "a given initial state": "filter_initial_state",
         "heteroskedastic shocks": "heteroskedastic_shocks",
         "Markov switching": "markov_switching",

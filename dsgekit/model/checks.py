@@ -1,4 +1,4 @@
-"""Mistakes that a solvable model can still hold, in its observables and its estimated parameters."""
+"""Mistakes that a solvable model can still hold, in its observables and parameters."""
 
 import math
 from collections import Counter
@@ -117,7 +117,10 @@ def unidentified(evaluator: Evaluator, sample: Sample | None) -> Iterator[str]:
             return
     for _, idle, joint in sorted(findings, key=lambda finding: finding[0])[:1]:
         if idle.any():
-            yield f"The likelihood does not depend on {', '.join(names[idle])}; the posterior there is just the prior."
+            yield (
+                f"The likelihood does not depend on {', '.join(names[idle])}; the posterior "
+                f"there is just the prior."
+            )
         if joint.any():
             yield (
                 f"The parameters {', '.join(names[~idle][joint])} move the likelihood only "

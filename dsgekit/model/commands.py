@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 from dsgekit.language.syntax import Command, Statement
 
 _INITIAL_STATES = {"1": "stationary", "2": "wide", "3": "diffuse"}
-_TAKEN = "datafile xls_sheet first_obs nobs presample prefilter lik_init diffuse_filter loglinear logdata"
+_TAKEN = (
+    "datafile xls_sheet first_obs nobs presample prefilter lik_init diffuse_filter "
+    "loglinear logdata"
+)
 _NOT_DONE = {
     name: what
     for what, names in {
@@ -75,7 +78,8 @@ def _read_estimation(command: Command, defaults: Defaults) -> None:
         )
     if idle := [name for name in options if name not in _TAKEN.split()]:
         defaults.notes.append(
-            f"{command.position}: these options of estimation have no effect here: {', '.join(idle)}."
+            f"{command.position}: these options of estimation have no effect here: "
+            f"{', '.join(idle)}."
         )
 
 
@@ -99,6 +103,7 @@ def read_commands(statements: Sequence[Statement]) -> Defaults:
     ]
     if logged := next((c for c in commands if _switch(c.options, "loglinear")), None):
         defaults.notes.append(
-            f"{logged.position}: for responses in logs, as under loglinear, ask for log=True (--log)."
+            f"{logged.position}: for responses in logs, as under loglinear, ask for log=True "
+            f"(--log)."
         )
     return defaults

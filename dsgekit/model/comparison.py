@@ -1,4 +1,4 @@
-"""Compares a model's solution with a reference from another program. docs/models.md has the format."""
+"""Compares a model's solution with another program's. docs/models.md has the format."""
 
 import json
 import warnings

@@ -31,7 +31,7 @@ class NoiseWork(NamedTuple):
 
 
 class Callbacks(NamedTuple):
-    """Addresses of Python functions, which take 1 in the reverse pass, else 0, and give a Status."""
+    """Addresses of Python functions that take 1 in the reverse pass, and give a Status."""
 
     qz: int
     diffuse_start: int

@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,10 +63,11 @@ class _Helper:
     def __init__(self, blueprint: Blueprint) -> None:
         self._blueprint = blueprint
         self.engine: Engine
+        self._start: DiffuseStart
         self.recorded: tuple[Ints, Floats] | None = None
         self.interruptions: list[BaseException] = []
 
-    def guarded(self, step: Callable[[bool], Status]) -> ctypes._CFuncPtr:
+    def guarded(self, step: Callable[[bool], Status]) -> Any:
         def run(backward: int) -> float:
             # An exception cannot pass through compiled code, so it waits for `check_interrupted`.
             try:

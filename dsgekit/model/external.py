@@ -47,7 +47,8 @@ class External:
         known = [*self.variables, *self.parameters]
         for name in values.keys() - known:
             raise ModelError(
-                f"The steady-state function returns '{name}', which is not declared.{suggestion(name, known)}"
+                f"The steady-state function returns '{name}', which is not "
+                f"declared.{suggestion(name, known)}"
             )
         return {name: math.nan if value.imag else value.real for name, value in values.items()}
 

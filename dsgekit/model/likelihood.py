@@ -62,7 +62,8 @@ def _observables(data: Any, names: tuple[str, ...]) -> pd.DataFrame:
     if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
         raise DataError(
             f"The data have no column for the observable{'s' * (len(missing) > 1)} "
-            f"{', '.join(map(repr, missing))}.{suggestion(missing[0], frame.columns.difference(names))}"
+            f"{', '.join(map(repr, missing))}."
+            f"{suggestion(missing[0], frame.columns.difference(names))}"
         )
     if len(set(found)) < len(found):
         raise DataError(
@@ -70,7 +71,8 @@ def _observables(data: Any, names: tuple[str, ...]) -> pd.DataFrame:
         )
     if frame.index.freqstr[0] not in "YQM":
         raise DataError(
-            "The data are daily or weekly. Bring them to the model's frequency with load_data(..., frequency='Q')."
+            "The data are daily or weekly. Bring them to the model's frequency with "
+            "load_data(..., frequency='Q')."
         )
     return frame[found].set_axis(list(names), axis=1)
 

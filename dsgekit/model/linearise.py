@@ -135,7 +135,8 @@ def linearise(
 
     if len(jacobian) > MAX_VARIABLES:
         raise ModelError(
-            f"{structure.file} has {len(jacobian):,} variables, counting those that carry long leads "
+            f"{structure.file} has {len(jacobian):,} variables, counting those that carry "
+            f"long leads "
             f"and lags. The limit is {MAX_VARIABLES:,}."
         )
 

@@ -48,7 +48,8 @@ class Model:
     def __repr__(self) -> str:
         return (
             f"<Model {self.name}: {len(self.variables)} variables, {len(self.shocks)} shocks, "
-            f"{len(self.observables)} observables, {len(self._spec.estimated.priors)} estimated parameters>"
+            f"{len(self.observables)} observables, {len(self._spec.estimated.priors)} "
+            f"estimated parameters>"
         )
 
     @property
@@ -92,18 +93,20 @@ class Model:
             raise command.position.error(f"{obstacle}. Change it, or give the data yourself.")
         endings = ("", ".mat", ".csv", ".xlsx", ".xls", ".m")
         paths = [self._folder / f"{defaults.datafile}{ending}" for ending in endings]
-        path, *others = [*filter(os.path.isfile, paths)] or [None]
-        if others:
-            raise DataError(f"The datafile could be {path} or {others[0]}. Write its ending too.")
-        if path is None:
+        paths = [path for path in paths if os.path.isfile(path)]
+        if len(paths) > 1:
+            raise DataError(f"The datafile could be {paths[0]} or {paths[1]}. Write its ending.")
+        if not paths:
             raise DataError(
-                f"The datafile '{defaults.datafile}' is not in {self._folder}. Give the data yourself."
+                f"The datafile '{defaults.datafile}' is not in {self._folder}. Give the data "
+                f"yourself."
             )
-        frame = load_data(path, **{"sheet": defaults.sheet} | options)
+        options.setdefault("sheet", defaults.sheet)
+        frame = load_data(paths[0], **options)
         last = defaults.first_obs - 1 + (defaults.nobs or 1)
         if last > len(frame):
             raise DataError(
-                f"{path} has {len(frame)} rows, but first_obs and nobs ask for row {last}."
+                f"{paths[0]} has {len(frame)} rows, but first_obs and nobs ask for row {last}."
             )
         frame.attrs[TREND_ORIGIN] = str(frame.index[0])
         return frame.iloc[defaults.first_obs - 1 : last if defaults.nobs else None]
@@ -148,7 +151,7 @@ class Model:
         )
 
     def log_prior(self, parameters: Overrides = None) -> float:
-        """At the calibration, with any overrides. Densities are not renormalised for their bounds."""
+        """At the calibration, with any overrides. Bounds do not renormalise a density."""
         values = self._spec.values(self._spec.inputs(parameters))
         return sum(p.log_density(values[name]) for name, p in self._spec.estimated.priors.items())
 
@@ -185,7 +188,8 @@ def load_model(
     if not os.path.isfile(path):
         nearby = map(str, path.parent.glob("*.mod")) if os.path.isdir(path.parent) else ()
         raise ModelError(
-            f"There is no model file or bundled model '{source}'.{suggestion(str(source), [*bundled, *nearby])}"
+            f"There is no model file or bundled model "
+            f"'{source}'.{suggestion(str(source), [*bundled, *nearby])}"
         )
     if steady_state is not None and not callable(steady_state):
         raise OptionError(

@@ -83,7 +83,7 @@ def find_steady_state(program: Program, registers: Floats, work: NewtonWork) -> 
             return norm < (TOLERANCE if last else 1e-10)
     if len(unknowns):
         return norm < 1e-10
-    for register in program.residuals:
+    for register in program.residuals:  # noqa: SIM110 (numba has no all)
         if not abs(registers[register]) <= TOLERANCE:
             return False
     return True

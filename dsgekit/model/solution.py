@@ -20,7 +20,10 @@ class Solution:
     _labels: Mapping[str, Any] = field(repr=False)
 
     def __repr__(self) -> str:
-        return f"<Solution: {len(self._system.variables)} variables, {len(self._system.shocks)} shocks>"
+        return (
+            f"<Solution: {len(self._system.variables)} variables, "
+            f"{len(self._system.shocks)} shocks>"
+        )
 
     @property
     def steady_state(self) -> pd.Series:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from dsgekit.solve.form import dense_form
 from dsgekit.solve.qz import policy, solve_qz
 from dsgekit.statespace.system import LinearSystem
 
-Overrides = Mapping[str, float] | pd.Series | None
+Overrides: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
 class Specification:
@@ -79,7 +80,9 @@ class Specification:
         used = self.structure.names_in_equations()
         if idle := [name for name in self.shocks if name not in used]:
             position = self.structure.symbols[idle[0]].position
-            yield f"{position}: no equation uses the shock{'s' * (len(idle) > 1)} {', '.join(idle)}."
+            yield (
+                f"{position}: no equation uses the shock{'s' * (len(idle) > 1)} {', '.join(idle)}."
+            )
 
     def frozen(self, moving: Mapping[str, object]) -> Iterator[str]:
         """Values that the file computes once from one of these parameters, and that then matter."""
@@ -89,7 +92,8 @@ class Specification:
             if causes and name not in moving and inputs[name] in needed:
                 place = self.calibration.assigned_at.get(name, self.file)
                 yield (
-                    f"{place}: '{name}' is computed once from {', '.join(causes)}, and stays frozen "
+                    f"{place}: '{name}' is computed once from {', '.join(causes)}, and stays "
+                    f"frozen "
                     f"at {known.value:g} when that changes. To make it follow, define it with # in "
                     "the model block, or set it in steady_state_model."
                 )
@@ -97,7 +101,10 @@ class Specification:
             for name, seen in moment.seen.items():
                 causes = sorted((seen.made_from & moving.keys()) - {name})
                 if causes and name not in inputs:
-                    yield f"{moment.position}: '{name}' is computed once from {', '.join(causes)}, and stays frozen."
+                    yield (
+                        f"{moment.position}: '{name}' is computed once from "
+                        f"{', '.join(causes)}, and stays frozen."
+                    )
 
     def labels(self) -> dict[str, tuple[str | None, str | None]]:
         """The long name and the TeX name of each name that has either."""

@@ -45,7 +45,7 @@ _SLOPES: dict[Op, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-class _Operation(sympy.Function):  # type: ignore[misc]
+class _Operation(sympy.Function):
     op: Op
     is_commutative = True
 

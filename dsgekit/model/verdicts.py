@@ -34,11 +34,16 @@ def explain(
         unstable = np.count_nonzero(verdict.moduli > STABLE_MODULUS)
         nearest = np.sort(verdict.moduli[np.argsort(np.abs(verdict.moduli - 1))[:6]])
         lines.append(
-            f"  It has {unstable} root(s) outside the unit circle, and needs {len(form.forward_of)}."
+            f"  It has {unstable} root(s) outside the unit circle, and needs "
+            f"{len(form.forward_of)}."
         )
         lines.append(
             f"  Moduli of the roots nearest one: {', '.join(f'{m:.5g}' for m in nearest)}."
         )
-    led = [name for name, used in zip(variables, form.forward_of.any(axis=0), strict=False) if used]
+    led = [
+        name
+        for name, used in zip(variables, np.count_nonzero(form.forward_of, axis=0), strict=False)
+        if used
+    ]
     lines.append(f"  Forward-looking variables: {', '.join(led) or 'none'}.")
     return SolutionError("\n".join([*lines, f"  {_ADVICE[verdict.status]}"]))

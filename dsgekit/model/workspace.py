@@ -48,8 +48,8 @@ class Workspace(Algebra[Scalar]):
                 return Scalar(math.nan, hidden_by=self.opened_by)
             return array if array and array.hidden_by else None
         if node.name in self.parameters:
-            known = self.parameters[node.name]
-            return Scalar(known.value, known.made_from | {node.name}, known.hidden_by)
+            held = self.parameters[node.name]
+            return Scalar(held.value, held.made_from | {node.name}, held.hidden_by)
         known = self.initial.get(node.name) or self.matlab.get(node.name)
         if known is None and self.opened_by and node.name.lower() not in ("inf", "nan"):
             return Scalar(math.nan, hidden_by=self.opened_by)

@@ -5,16 +5,17 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -63,8 +64,13 @@ def _compile(function: _Function, **options: bool) -> _Function:
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, to a function with an address."""
-    # The vector code is explicit. LLVM's loop vectoriser would only add to the time of compiling.
-    with _settings(CACHE_DIR=str(_folder_of(function)), LOOP_VECTORIZE=0):
+    with ExitStack() as stack:
+        # Processes that start together wait for one to compile; numba's cache has no lock.
+        with suppress(OSError, NotImplementedError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(cache_folder() / ".lock"))
+        # The vector code is explicit. LLVM's vectoriser would only add to the time of compiling.
+        stack.enter_context(_settings(CACHE_DIR=str(_folder_of(function)), LOOP_VECTORIZE=0))
         return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
 
 

@@ -146,7 +146,7 @@ def _trial_of(tape: Ints, root: int) -> int:
 
 @compiled
 def _find_root(tape: Ints, registers: Floats) -> float:
-    """For a tape from a TRIAL to its ROOT: the Illinois method, with every third step a bisection."""
+    """For a tape from a TRIAL to its ROOT: the Illinois method, bisecting every third step."""
     trial, residual = tape[-1, 3], tape[-1, 2]
     far, near = registers[tape[0, 2]], registers[tape[0, 3]]
     at_far = at_near = x = math.nan

@@ -134,7 +134,8 @@ def response_bands(
         edges = np.flatnonzero(np.isclose(np.abs(irf["quantile"] - 0.5), band / 2)).tolist()
         if len(edges) != 2:
             raise OptionError(
-                f"A {band:.0%} band needs quantiles=({0.5 - band / 2:g}, {0.5 + band / 2:g}) in irf()."
+                f"A {band:.0%} band needs quantiles=({0.5 - band / 2:g}, {0.5 + band / 2:g}) "
+                f"in irf()."
             )
     figure, each = _panels(irf, shock, variables, (2.7, 2.2))
     horizons = irf["horizon"].to_numpy()

@@ -60,7 +60,8 @@ def variance_shares(
         else f"forecast-error variance at horizon {horizon:g}"
     )
     figure.suptitle(
-        f"Percent of {kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
+        f"Percent of "
+        f"{kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
     )
     figure.legend(areas, shocks, loc="outside lower center", ncols=min(len(shocks), 4))
     return figure

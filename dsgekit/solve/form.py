@@ -23,7 +23,7 @@ Entries = Mapping[tuple[int, int], int]
 
 
 class Pattern(NamedTuple):
-    """Where the coefficients stand. Each row of an array is (row, column, position of the value)."""
+    """Where the coefficients stand. An array has rows (row, column, position of value)."""
 
     equations: IntMatrix  # of the matrix [current, lagged, shocks, led]
     readout: IntMatrix  # of the matrix [observed; state_of; forward_of]
@@ -93,7 +93,7 @@ def build_pattern(
     shocks: int,
     one: int,
 ) -> Pattern:
-    """From the Jacobians by y_{t-1}, y_t, y_{t+1} and e_t. `one` is the position of the number 1."""
+    """From the Jacobians by y_{t-1}, y_t, y_{t+1} and e_t. `one` is where the number 1 is."""
     lagged, state_of, states = _factorise(by_shift[-1], one)
     led, forward_of, forward = _factorise(by_shift[1], one)
     equations = [

@@ -93,7 +93,10 @@ def test_a_mistake_gives_one_message(run, tmp_path, line, words):
 
 
 def test_a_second_process_compiles_nothing(small_run):
-    script = "import dsgekit as dk; dk.estimate('new_keynesian', 'us_macro', kernel=None, draws=4, warmup=3, workers=1)"
+    script = (
+        "import dsgekit as dk; dk.estimate('new_keynesian', 'us_macro', kernel=None, "
+        "draws=4, warmup=3, workers=1)"
+    )
     output = subprocess.run(
         [sys.executable, "-c", script],
         env=os.environ | {"NUMBA_DEBUG_CACHE": "1"},

@@ -48,15 +48,35 @@ FORMS = {
     **{
         spelling: _text(lambda p, spelling=spelling: p.strftime(spelling), ";")
         for spelling in (
-            "%YQ%q", "%Y-Q%q", "%Y Q%q", "%Y:Q%q", "Q%q %Y", "%Yq%q", "%qQ%Y", "%Y:%q", "%Y:0%q", "%Y.%q", "%Y%q",
-            "%Y-%m-%d", "%Y-%m", "%Y%m%d", "%Y/%m/%d 00:00:00", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%b-%Y",
-            "%b %Y", "%B %d, %Y",
+            "%YQ%q",
+            "%Y-Q%q",
+            "%Y Q%q",
+            "%Y:Q%q",
+            "Q%q %Y",
+            "%Yq%q",
+            "%qQ%Y",
+            "%Y:%q",
+            "%Y:0%q",
+            "%Y.%q",
+            "%Y%q",
+            "%Y-%m-%d",
+            "%Y-%m",
+            "%Y%m%d",
+            "%Y/%m/%d 00:00:00",
+            "%m/%d/%Y",
+            "%d/%m/%Y",
+            "%d.%m.%Y",
+            "%d-%b-%Y",
+            "%b %Y",
+            "%B %d, %Y",
         )
     },
     "first day, US": _text(lambda p: f"{p.start_time.month}/1/{p.year}"),
     "first day, European": _text(lambda p: f"01/{p.start_time.month:02}/{p.year}"),
     "decimal years": _text(lambda p: f"{p.year + (p.quarter - 1) / 4:g}"),
-    "year and quarter": _text(lambda p: f"{p.year},{p.quarter}", header=("Year", "Quarter", "gdp", "rate")),
+    "year and quarter": _text(
+        lambda p: f"{p.year},{p.quarter}", header=("Year", "Quarter", "gdp", "rate")
+    ),
     "tabs": _text(separator="\t"),
     "spaces": _text(lambda p: p.strftime("%Y Q%q"), "   ", gap="NaN"),
     "bars and padding": _text(separator=" | "),
@@ -74,16 +94,24 @@ FORMS = {
     "dates last": CLEAN.assign(date=CLEAN.index).to_csv(index=False),
     "as R writes it": _text(header=("gdp", "rate"), gap="NA"),
     "dates across": CLEAN.T.to_csv(),
-    "FRED": _text(lambda p: str(p.start_time.date()), gap=".", header=("observation_date", "gdp", "rate")),
-    "long": "TIME,GEO,UNIT,Value,Flag and Footnotes\n" + "".join(
-        f'{date},{name},"euro, millions","{":" if np.isnan(x) else format(x, ",")}",{"p" * (x > 5)}\n'
-        for date, row in CLEAN.iterrows() for name, x in row.items()
+    "FRED": _text(
+        lambda p: str(p.start_time.date()), gap=".", header=("observation_date", "gdp", "rate")
     ),
-    "ONS": '"Title","Output","A rate"\n"CDID","gdp","rate"\n"Unit","m","%"\n"Release date","24-10-2023","24-10-2023"\n'
-    '"Next release","15 January 2024",""\n"Important notes",\n"1965","9","9"\n"1966","9","9"\n"1965 Q2","",""\n'
-    + _text(lambda p: p.strftime("%Y Q%q")).partition("\n")[2] + '"1966 JAN","","9"\n"1966 FEB","","9"\n',
+    "long": "TIME,GEO,UNIT,Value,Flag and Footnotes\n"
+    + "".join(
+        f'{date},{name},"euro, '
+        f'millions","{":" if np.isnan(x) else format(x, ",")}",{"p" * (x > 5)}\n'
+        for date, row in CLEAN.iterrows()
+        for name, x in row.items()
+    ),
+    "ONS": '"Title","Output","A rate"\n"CDID","gdp","rate"\n"Unit","m","%"\n"Release '
+    'date","24-10-2023","24-10-2023"\n'
+    '"Next release","15 January 2024",""\n"Important '
+    'notes",\n"1965","9","9"\n"1966","9","9"\n"1965 Q2","",""\n'
+    + _text(lambda p: p.strftime("%Y Q%q")).partition("\n")[2]
+    + '"1966 JAN","","9"\n"1966 FEB","","9"\n',
     **{f"gap {mark}": _text(gap=mark) for mark in ("NA", "#N/A", "n.a.", "..", ":", "-", "NULL")},
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -231,15 +259,45 @@ def test_masks():
 @pytest.mark.parametrize(
     ("text", "words", "option", "last"),
     [
-        ("date,x\n1/1/2000,1\n1/2/2000,2\n1/3/2000,3", r"row 3, column 1 \(date\): '1/2/2000'.*day_first=True", {"day_first": True}, ("2000-03", 3)),
-        ("date,x\n2000Q1,1\n2000Q1,2", "row 3, column 1: the date '2000Q1' occurs a second time.*duplicates", {"duplicates": "last"}, ("2000Q1", 2)),
-        ("date,x,x\n2000Q1,1,2", "row 1, column 3: the name 'x' occurs a second time", {"duplicates": "last"}, ("2000Q1", 2)),
-        ("date,x\n2000Q1,tba\n2000Q2,2", r"row 2, column 2 \(x\): 'tba'.*missing=\['tba'\]", {"missing": "tba"}, ("2000Q2", 2)),
+        (
+            "date,x\n1/1/2000,1\n1/2/2000,2\n1/3/2000,3",
+            r"row 3, column 1 \(date\): '1/2/2000'.*day_first=True",
+            {"day_first": True},
+            ("2000-03", 3),
+        ),
+        (
+            "date,x\n2000Q1,1\n2000Q1,2",
+            "row 3, column 1: the date '2000Q1' occurs a second time.*duplicates",
+            {"duplicates": "last"},
+            ("2000Q1", 2),
+        ),
+        (
+            "date,x,x\n2000Q1,1,2",
+            "row 1, column 3: the name 'x' occurs a second time",
+            {"duplicates": "last"},
+            ("2000Q1", 2),
+        ),
+        (
+            "date,x\n2000Q1,tba\n2000Q2,2",
+            r"row 2, column 2 \(x\): 'tba'.*missing=\['tba'\]",
+            {"missing": "tba"},
+            ("2000Q2", 2),
+        ),
         ("date;x\n2000Q1;1.234", "row 2, column 2.*decimal=", {"decimal": ","}, ("2000Q1", 1234)),
-        ('date,x\n2000Q1,"1,234"', "row 2, column 2.*decimal=", {"decimal": ","}, ("2000Q1", 1.234)),
-        ("date,x\n2000:1,1\n2000:2,2", "a quarter or a month.*frequency=", {"frequency": "Q"}, ("2000Q2", 2)),
+        (
+            'date,x\n2000Q1,"1,234"',
+            "row 2, column 2.*decimal=",
+            {"decimal": ","},
+            ("2000Q1", 1.234),
+        ),
+        (
+            "date,x\n2000:1,1\n2000:2,2",
+            "a quarter or a month.*frequency=",
+            {"frequency": "Q"},
+            ("2000Q2", 2),
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_ambiguity_names_the_cell_and_the_option(read, text, words, option, last):
     with pytest.raises(dk.DsgekitError, match=words):
         read(text)

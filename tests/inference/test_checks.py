@@ -50,7 +50,7 @@ def test_unidentified_and_frozen_parameters():
     assert "does not depend on idle;" in report
     assert "The parameters a, b move the likelihood only together" in report
     assert "line 3: 'half' is computed once from rho, and stays frozen at 0.25" in report
-    # The model is stable for rho up to 0.75, which is 1.25 prior standard deviations above the mean.
+    # The model is stable for rho up to 0.75, 1.25 prior standard deviations above its mean.
     share = float(report.partition("% of 1000 prior draws")[0].split()[-1])
     assert share == pytest.approx(89.4, abs=3)
     with pytest.warns(dk.DsgekitWarning, match="stays frozen"):

@@ -88,7 +88,7 @@ def test_observables_are_found_by_name(smets_wouters, us_data):
     shuffled = us_data[us_data.columns[::-1]].rename(columns=str.upper).assign(note="text")
     assert smets_wouters.log_likelihood(shuffled).equals(smets_wouters.log_likelihood(us_data))
     with pytest.raises(
-        dk.DsgekitError, match="no column for the observable 'r_obs'. Did you mean 'robs'"
+        dk.DsgekitError, match=r"no column for the observable 'r_obs'. Did you mean 'robs'"
     ):
         smets_wouters.log_likelihood(us_data.rename(columns={"r_obs": "robs"}))
     with pytest.warns(dk.DsgekitWarning, match="skips 1 period"):

@@ -89,7 +89,8 @@ def test_the_spread_across_seeds_is_the_reported_error(fits):
     )
     by_parameter = np.sqrt(ratios.groupby("parameter").mean())
     print(
-        f"spread over reported error: {np.sqrt(ratios.mean()):.2f}; by parameter {by_parameter.min():.2f} to {by_parameter.max():.2f}"
+        f"spread over reported error: {np.sqrt(ratios.mean()):.2f}; by parameter "
+        f"{by_parameter.min():.2f} to {by_parameter.max():.2f}"
     )
     assert 0.85 < np.sqrt(ratios.mean()) < 1.15
     assert by_parameter.max() < 1.5

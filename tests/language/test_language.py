@@ -34,12 +34,19 @@ def _load(tmp_path, text, **options):
 @pytest.mark.parametrize(
     ("text", "value"),
     [
-        ("2^-1*4", 2), ("-2^2", -4), ("2*-3", -6), ("1d2 + .5 + 1. + 1E-1", 101.6), ("8/4/2 - 1 - 1", -1),
-        ("(1 < 2) + (2 <= 2) + (1 > 2) + (3 >= 4) + (1 == 1) + (1 != 1)", 3), ("LOG(Exp(2)) + ln(1)", 2),
-        ("norminv(1e-12)", stats.norm.ppf(1e-12)), ("norminv(0.8, 1, 2)", stats.norm.ppf(0.8, 1, 2)),
-        ("2*pi", 2 * math.pi), ("root(p^3 - 2, 0, 5)", 2 ** (1 / 3)),
+        ("2^-1*4", 2),
+        ("-2^2", -4),
+        ("2*-3", -6),
+        ("1d2 + .5 + 1. + 1E-1", 101.6),
+        ("8/4/2 - 1 - 1", -1),
+        ("(1 < 2) + (2 <= 2) + (1 > 2) + (3 >= 4) + (1 == 1) + (1 != 1)", 3),
+        ("LOG(Exp(2)) + ln(1)", 2),
+        ("norminv(1e-12)", stats.norm.ppf(1e-12)),
+        ("norminv(0.8, 1, 2)", stats.norm.ppf(0.8, 1, 2)),
+        ("2*pi", 2 * math.pi),
+        ("root(p^3 - 2, 0, 5)", 2 ** (1 / 3)),
     ],
-)  # fmt: skip
+)
 def test_arithmetic(text, value):
     assert model_from(f"{AR} p = {text};").parameters["p"] == pytest.approx(value, rel=1e-13)
 
@@ -47,13 +54,36 @@ def test_arithmetic(text, value):
 @pytest.mark.parametrize(
     ("text", "function"),
     [
-        *((f"{name}(x)", getattr(np, name)) for name in ["exp", "log", "log10", "sqrt", "cbrt", "abs", "sin", "cos", "tan", "sinh", "cosh", "tanh"]),
-        ("asin(x)", np.arcsin), ("acos(x)", np.arccos), ("atan(x)", np.arctan), ("erf(x)", special.erf),
-        ("normcdf(x, 1, 2)", stats.norm(1, 2).cdf), ("normpdf(x, 1, 2)", stats.norm(1, 2).pdf),
-        ("norminv(x)", stats.norm.ppf), ("logncdf(x, 0, 2)", stats.lognorm(2).cdf), ("x^x", lambda x: x**x),
-        ("max(x, 0)*min(x, 1)*sign(x)", np.square), ("abs(-x)/x^2", np.reciprocal),
+        *(
+            (f"{name}(x)", getattr(np, name))
+            for name in [
+                "exp",
+                "log",
+                "log10",
+                "sqrt",
+                "cbrt",
+                "abs",
+                "sin",
+                "cos",
+                "tan",
+                "sinh",
+                "cosh",
+                "tanh",
+            ]
+        ),
+        ("asin(x)", np.arcsin),
+        ("acos(x)", np.arccos),
+        ("atan(x)", np.arctan),
+        ("erf(x)", special.erf),
+        ("normcdf(x, 1, 2)", stats.norm(1, 2).cdf),
+        ("normpdf(x, 1, 2)", stats.norm(1, 2).pdf),
+        ("norminv(x)", stats.norm.ppf),
+        ("logncdf(x, 0, 2)", stats.lognorm(2).cdf),
+        ("x^x", lambda x: x**x),
+        ("max(x, 0)*min(x, 1)*sign(x)", np.square),
+        ("abs(-x)/x^2", np.reciprocal),
     ],
-)  # fmt: skip
+)
 def test_functions_and_their_derivatives(text, function):
     solution = model_from(
         f"var x y; varexo e; model; x = 0.3 + e; y = {text}; end; initval; x = 0.3; end;"
@@ -219,13 +249,14 @@ def test_what_is_passed_over_is_named(tmp_path, extra, words):
 
 def test_a_matlab_steady_state_file_is_named(tmp_path):
     (tmp_path / "model_steadystate.m").write_text("")
-    with pytest.warns(dk.DsgekitWarning, match="model_steadystate.m is MATLAB"):
+    with pytest.warns(dk.DsgekitWarning, match=r"model_steadystate.m is MATLAB"):
         _load(tmp_path, AR)
 
 
 def test_a_steady_state_from_poor_starting_values():
     text = """var c k y; varexo e; model;
-        1/c = 0.99/c(+1)*(0.3*y(+1)/k + 0.975); log(y) = 0.3*log(k(-1)) + e; c + k = y + 0.975*k(-1); end;"""
+        1/c = 0.99/c(+1)*(0.3*y(+1)/k + 0.975); log(y) = 0.3*log(k(-1)) + e;
+        c + k = y + 0.975*k(-1); end;"""
     assert model_from(text).solve().steady_state["k"] == pytest.approx(
         (0.3 / (1 / 0.99 - 0.975)) ** (1 / 0.7)
     )
@@ -234,12 +265,15 @@ def test_a_steady_state_from_poor_starting_values():
 @pytest.mark.parametrize(
     ("expression", "value"),
     [
-        ("sum(1:4) + length([1:3]) + 2^3", 21), ("sum([x^2 for x in 1:2:5 when x > 1])", 34),
-        ("length([x in 1:9 when mod(x, 3) == 0])", 3), ('length("ab" + "c") + (real) "2.5"', 5.5),
+        ("sum(1:4) + length([1:3]) + 2^3", 21),
+        ("sum([x^2 for x in 1:2:5 when x > 1])", 34),
+        ("length([x in 1:9 when mod(x, 3) == 0])", 3),
+        ('length("ab" + "c") + (real) "2.5"', 5.5),
         ("([1, 2, 3] - [2])[2] + length([1, 2] | [2, 3]) + sum([1, 2] & [2, 5])", 8),
-        ("length([1, 2]*[3, 4, 5]) + length([1, 2]^3)", 14), ("twice(-3) + (2 in [1, 2] && !defined(absent) || absent)", -5),
+        ("length([1, 2]*[3, 4, 5]) + length([1, 2]^3)", 14),
+        ("twice(-3) + (2 in [1, 2] && !defined(absent) || absent)", -5),
     ],
-)  # fmt: skip
+)
 def test_macro_expressions(tmp_path, expression, value):
     model = _load(tmp_path, f"@#define twice(x) = 2*x\n{AR} p = @{{{expression}}};")
     assert model.parameters["p"] == value
@@ -288,7 +322,7 @@ def test_macro_directives(tmp_path):
     assert impact(mode=2) == {"y_us": -1, "y_ea": -1}
     with pytest.raises(dk.DsgekitError, match=r"line 15.*mode zero"):
         impact(mode=0)
-    with pytest.raises(dk.DsgekitError, match="no macro variable 'scal'. Did you mean 'scale'"):
+    with pytest.raises(dk.DsgekitError, match=r"no macro variable 'scal'. Did you mean 'scale'"):
         impact(scal=0)
 
 

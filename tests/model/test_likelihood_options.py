@@ -139,7 +139,11 @@ def test_those_totals_are_dynares(tmp_path, options):
         oned_as="column",
     )
     (tmp_path / "mydata.csv").unlink()
-    script = "options_.riccati_tol = 0; options_.qz_criterium = 1 - 1e-6; printf('RESULT %.10f', -dsge_likelihood([0.6; 2; 0.01], dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, prior_bounds(bayestopt_, 0), oo_))"
+    script = (
+        "options_.riccati_tol = 0; options_.qz_criterium = 1 - 1e-6; printf('RESULT "
+        "%.10f', -dsge_likelihood([0.6; 2; 0.01], dataset_, dataset_info, options_, M_, "
+        "estim_params_, bayestopt_, prior_bounds(bayestopt_, 0), oo_))"
+    )
     run = subprocess.run(
         ["octave-cli", "--eval", f"dynare logs nolog; {script}"],
         cwd=tmp_path,

@@ -74,7 +74,8 @@ def test_inverse_gammas_with_infinite_variance():
         ("mu, uniform_pdf, , , -1, 3", "uniform", -1, 3, 1),
         ("mu, 0.2, 0, 1", "uniform", 0, 1, 0.2),
         (
-            "mu, normal_pdf, 0, 1; end; estimated_params_bounds; mu, -1, 2; end; estimated_params_init; mu, 0.7",
+            "mu, normal_pdf, 0, 1; end; estimated_params_bounds; mu, -1, 2; end; "
+            "estimated_params_init; mu, 0.7",
             "normal",
             -1,
             2,

@@ -74,7 +74,7 @@ def test_a_folder_of_format_1_opens_whole():
         ({"bandwidth": 3}, "its bandwidth is 6.3"),
         ({"draws": 10}, "its draws is 24, which can grow but not fall to 10"),
         ({"data": DATA[1:]}, "its sample is 1980Q1:1989Q4, not 1980Q2:1989Q4"),
-        ({"data": DATA.mask(DATA == DATA.iloc[2])}, "the data differ, first in 'y' at 1980Q3"),
+        ({"data": DATA.mask(DATA.iloc[2] == DATA)}, "the data differ, first in 'y' at 1980Q3"),
         (
             {"model": AUTOREGRESSION.replace("0.99;", "0.9;")},
             "the model differs from its model.mod at line 8",
@@ -144,7 +144,8 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, sampler):
 
     monkeypatch.setattr(os, "fsync", filling)
     partial = 0
-    for budget in (2, *[19] * 20):
+    for writes in (2, *[19] * 20):
+        budget = writes
         try:
             fit = _run(tmp_path, sampler=sampler)
             break
@@ -196,7 +197,8 @@ def test_a_real_run_is_killed_and_resumed(tmp_path):
     # A script with no __main__ guard, as users write them.
     (tmp_path / "job.py").write_text(
         "import dsgekit as dk\n"
-        f"dk.estimate('new_keynesian', dk.load_data('us_macro')[:'1990Q4'], out='run', workers=2, **{options})"
+        f"dk.estimate('new_keynesian', dk.load_data('us_macro')[:'1990Q4'], out='run', "
+        f"workers=2, **{options})"
     )
     rng, folder = np.random.default_rng(0), tmp_path / "run"
 

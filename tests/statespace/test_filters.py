@@ -25,7 +25,8 @@ def _random_case(rng, missing):
     text = "\n".join(
         [
             f"var {' '.join(f'x{i}' for i in range(states))} {' '.join(ys)};",
-            f"varexo {' '.join(f'e{i}' for i in range(shocks))}; varobs {' '.join(ys)}; model(linear);",
+            f"varexo {' '.join(f'e{i}' for i in range(shocks))}; varobs {' '.join(ys)}; "
+            f"model(linear);",
             *(
                 f"x{i} = {_sum(transition[i], 'x{}(-1)')} + {_sum(loading[i], 'e{}')};"
                 for i in range(states)

@@ -1,0 +1,117 @@
+"""One Smets-Wouters solve and likelihood, against statsmodels' filter alone and against Dynare.
+
+python benchmarks/likelihood.py [--dynare]
+"""
+
+import argparse
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy.io
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+from threadpoolctl import threadpool_limits
+
+import dsgekit as dk
+
+MODEL_FILE = Path(__file__).parents[1] / "model_files" / "smets_wouters.mod"
+ROUNDS = 30
+
+DYNARE_SCRIPT = """
+dynare timed nolog;
+options_.qz_criterium = 1 - 1e-6;
+point = get_all_parameters(estim_params_, M_);
+bounds = prior_bounds(bayestopt_, 0);
+evaluate = @() dsge_likelihood(point, dataset_, dataset_info, options_, M_, estim_params_, ...
+                               bayestopt_, bounds, oo_);
+for k = 1:60, tic; value = evaluate(); seconds(k) = toc; end
+printf('RESULT %.8f %.8f\\n', -value, median(seconds));
+"""
+
+
+def seconds_per_call(call: Callable[[], object], repeats: int) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def statsmodels_filter(model: dk.Model, data: pd.DataFrame) -> KalmanFilter:
+    """The smallest state that its form allows: our state, and the observables."""
+    system = model.solve()._system.select(model.observables)
+    observed, states = system.state_loading.shape
+    transition = np.zeros((observed + states,) * 2)
+    transition[:, observed:] = np.vstack([system.state_loading, system.transition])
+    peer = KalmanFilter(observed, observed + states, len(model.shocks))
+    peer.bind(np.array(data[list(model.observables)], order="C"))
+    peer["design"], peer["obs_intercept"] = np.eye(observed, observed + states), system.mean
+    peer["transition"], peer["state_cov"] = transition, system.shock_covariance
+    peer["selection"] = np.vstack([system.impact, system.shock_loading])
+    # Its stationary start is computed once, here, so that only its filter is timed.
+    peer.initialize_stationary()
+    first = peer.filter()
+    peer.initialize_known(first.initial_state.copy(), first.initial_state_cov.copy())
+    return peer
+
+
+def time_dynare(data: pd.DataFrame) -> tuple[float, float]:
+    """Its log posterior at the initial values, and the median seconds that it takes."""
+    command = "estimation(datafile=us, mode_compute=0, mh_replic=0, fast_kalman_filter, nograph, "
+    text = re.sub("stoch_simul.*", command + "plot_priors=0);", MODEL_FILE.read_text())
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "timed.mod").write_text(text)
+        scipy.io.savemat(Path(folder, "us.mat"), data.to_dict("list"), oned_as="column")
+        run = subprocess.run(
+            ["octave-cli", "--eval", DYNARE_SCRIPT], cwd=folder, capture_output=True, text=True
+        )
+    if "RESULT" not in run.stdout:
+        raise SystemExit(run.stdout + run.stderr)
+    value, seconds = run.stdout.rpartition("RESULT")[2].split()
+    return float(value), float(seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dynare", action="store_true", help="also time Dynare on Octave")
+    with_dynare = parser.parse_args().dynare
+    model, data = dk.load_model("smets_wouters"), dk.load_data("us_macro")["1964Q3":"2012Q4"]
+    target, peer = dk.LocalPosterior(model, data, kernel=None), statsmodels_filter(model, data)
+    # Not the calibration, where the solver's starting guess is already the answer.
+    point = 0.97 * target.initial.to_numpy()
+    np.testing.assert_allclose(peer.loglike(), model.log_likelihood(data).sum(), atol=1e-6)
+    gappy = dk.LocalPosterior(model, dk.load_data(data, mask="r_obs@1970Q1"), kernel=None)
+
+    calls = {
+        "solve and likelihood": (lambda: target.log_density(point), 200),
+        "value and gradient": (lambda: target.value_and_gradient(point), 100),
+        "likelihood with a missing value": (lambda: gappy.log_density(point), 50),
+        "its value and gradient": (lambda: gappy.value_and_gradient(point), 20),
+        "statsmodels' filter alone": (peer.loglike, 20),
+    }
+    # They take turns, so that each ratio compares times from the same moment.
+    times = pd.DataFrame(
+        [{name: seconds_per_call(*call) for name, call in calls.items()} for _ in range(ROUNDS)]
+    )
+    ratios = times.div(times["solve and likelihood"], axis=0)
+    print(pd.DataFrame({"ms": 1000 * times.median(), "ratio": ratios.median()}).round(3))
+    if with_dynare:
+        ours, theirs = [], []
+        for _ in range(3):
+            value, seconds = time_dynare(data)
+            theirs.append(seconds)
+            ours.append(seconds_per_call(calls["solve and likelihood"][0], 3000))
+        np.testing.assert_allclose(value, target.log_density(model.parameters), atol=1e-3)
+        print(
+            f"Dynare: {1000 * np.median(theirs):.1f} ms, ratio "
+            f"{np.median(np.divide(theirs, ours)):.0f}"
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
