@@ -116,7 +116,7 @@ def length(folder: Path) -> None:
 
 
 def large_model(regions: int) -> str:
-    """Growth models in a ring, five nonlinear equations each, with only a guess of the steady state."""
+    """A ring of growth models, five nonlinear equations each, from a rough steady state."""
     return f"""
         @#define n = {regions}
         varexo

@@ -52,7 +52,7 @@ def cautions(
             "too thin. Compare with sampler='metropolis'."
         )
     for note, group in table[table["notes"] != ""].groupby("notes", sort=False):
-        yield f"At {spans(group.index, dates)}, {note}; the proposal was adapted in warm-up."
+        yield f"At {spans(group.index, dates)}, {note}."
 
 
 def several_modes(modes: pd.DataFrame, dates: Sequence[pd.Period]) -> list[str]:

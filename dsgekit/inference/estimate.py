@@ -40,8 +40,6 @@ def _versions() -> dict[str, str]:
 def _claim(folder: RunFolder, inputs: RunInputs) -> RunInputs:
     """The inputs of the run that the folder will hold: these, or these joined with its own."""
     old = folder.read_inputs()
-    if inputs.settings["seed"] is None:
-        inputs = replace(inputs, settings=inputs.settings | {"seed": old.settings["seed"]})
     require_same_run(folder.path, old, inputs)
     wanted = {*old.dates, *inputs.dates}
     return replace(inputs, dates=[d for d in map(str, inputs.data.index) if d in wanted])
@@ -98,7 +96,11 @@ def estimate(
     spec, sample = model._spec, model._sample(data, presample, prefilter, initial_state)
     frame, index = sample.frame, sample.dates
     weighting = make_weighting(len(frame), sample.presample, kernel, bandwidth, scaling, one_sided)
-    effort = make_effort(sampler, chains, draws, warmup, thin, ess, budget)
+    store = Store() if out is None else RunFolder(out)
+    earlier = (
+        store.read_inputs().settings if isinstance(store, RunFolder) and store.holds_run() else {}
+    )
+    effort = make_effort(sampler, chains, draws, warmup, thin, ess, budget, earlier)
     if kernel is None and dates is not None:
         raise OptionError("Fixed parameters (no kernel) give one estimate, so they take no dates.")
     wanted = select_dates(dates, index) if kernel else [len(index) - 1]
@@ -111,7 +113,8 @@ def estimate(
         "initial_state": blueprint.initial_state,
         "first_time": sample.first_time,
     }
-    settings["seed"] = None if seed is None else require_count(seed, "seed", 0)
+    seed = earlier.get("seed", secrets.randbelow(2**31)) if seed is None else seed
+    settings["seed"] = require_count(seed, "seed", 0)
     labels = [problem.labels[date] for date in wanted]
     steady_state = spec.external.values(blueprint.registers) if spec.external else None
     inputs = RunInputs(
@@ -120,13 +123,10 @@ def estimate(
 
     with ExitStack() as stack:
         pool = stack.enter_context(start_workers(workers, scheduler))
-        store = Store() if out is None else RunFolder(out)
         if isinstance(store, RunFolder):
             stack.enter_context(store.writing())
             if store.holds_run():
                 inputs = _claim(store, inputs)
-        if inputs.settings["seed"] is None:
-            inputs.settings["seed"] = secrets.randbelow(2**31)
         reporter = Reporter(progress)
         if needs_compiling():
             reporter.say("Compiling the numerical core. This takes about a minute, and only once.")

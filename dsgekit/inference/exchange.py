@@ -13,7 +13,7 @@ from dsgekit.inference.ladder import Rung, run_sweeps
 from dsgekit.inference.metric import learn_metric
 from dsgekit.inference.mixture import Mixture
 from dsgekit.inference.pooling import Precision
-from dsgekit.inference.problem import R_HAT_LIMIT, Effort, Problem
+from dsgekit.inference.problem import R_HAT_LIMIT, USUAL_ESS, Effort, Problem
 from dsgekit.inference.survey import Survey
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
@@ -133,15 +133,25 @@ class _Exchange:
                     )
                 anchor.rung = rung
 
-    def _revisit(self, sweeps: Ints) -> None:
-        """A chain that is slow may have met a mode that the search missed, and cannot jump from."""
-        slow = [self._anchors[k] for k in np.flatnonzero(sweeps)]
-        starts = {anchor.rung.date: anchor.outlying_draws() for anchor in slow}
+    def _revisit(self, sweeps: Ints) -> set[int]:
+        """Search for modes from the latest draws: chains cannot jump to or from one that is missed.
+
+        Returns the anchors at or next to which a heavy one turned up.
+        """
+        active = {k: self._anchors[k] for k in np.flatnonzero(sweeps).tolist()}
+        starts = {anchor.rung.date: anchor.outlying_draws() for anchor in active.values()}
         self._survey.revisit(f"revisit-{self._rounds}", starts)
-        for anchor in slow:
-            anchor.modes = self._survey.modes[anchor.rung.date]
+        surprised: set[int] = set()
+        for k, anchor in active.items():
+            known, anchor.modes = anchor.modes, self._survey.modes[anchor.rung.date]
             anchor.rung = replace(anchor.rung, mixture=Mixture(anchor.modes))
             anchor.tally = anchor.tally + self._survey.tallies.pop(anchor.rung.date)
+            for mode, mass in zip(anchor.modes, anchor.rung.mixture.masses, strict=True):
+                if mass > 0.05 and all(old.distance(mode.location) > 4 for old in known):
+                    surprised.update(self._near(k, 1))
+                    if len(anchor.records) > 1 and len(self._ladders[k]) > 1:
+                        anchor.notes = ["a heavy mode was found late, so nearby dates may lack it"]
+        return surprised
 
     def _harvest(self, pending: set[int], final: bool) -> dict[int, Precision]:
         """Store the dates that are done, and return the precision of the others."""
@@ -184,21 +194,23 @@ class _Exchange:
             # Each pooled neighbour adds about half an anchor's worth.
             worth = np.array([(1 + len(self._near(k, 2))) / 2 for k in range(count)])
             needed = np.maximum(3 * ess / (effort.chains * worth), 50)
-            budget = effort.budget or ess * (2000 + 100 * len(dates))
+            budget = effort.budget or max(ess, USUAL_ESS) * (2000 + 100 * len(dates))
         longest = np.minimum(needed, _LONGEST_ROUND)
         while pending:
             sweeps = np.ceil(np.minimum(needed, longest)).astype(np.int64)
             sweeps, last = self._within(sweeps, budget)
             # The bar allows for the rounds that a first estimate of the ESS tends to ask for.
             span = (1 - done) * sweeps.sum() / max(needed.sum(), 1) * (0.6 if ess else 1)
-            if ess and done:
-                self._revisit(sweeps)
             self._advance(sweeps, False, within(report, done, span))
             done += span
             if ess is None and (needed := needed - sweeps).any():
                 continue
-            short = self._harvest(pending, final=last or ess is None)
-            pending, needed = set(short), self._still_needed(short, ess or 0)
+            final = last or ess is None
+            surprised = [] if final else sorted(self._revisit(sweeps))
+            held = pending & {date for k in surprised for date in self._anchors[k].dates}
+            short = self._harvest(pending - held, final)
+            pending, needed = held | set(short), self._still_needed(short, ess or 0)
+            needed[surprised] = [max(needed[k], self._anchors[k].sweeps) for k in surprised]
             # An early ESS is rough, so no round goes further than those before it together.
             longest = np.array([min(a.sweeps, _LONGEST_ROUND) for a in self._anchors])
 

@@ -26,8 +26,9 @@ class Anchor:
     modes: list[Mode]
     points: Floats  # (chain, parameter)
     tally: Ints
-    records: list[Floats] = field(default_factory=list)  # (chain, sweep, coordinates and prices)
+    records: list[Floats] = field(default_factory=list)  # by (chain, sweep), as from run_sweeps
     clocks: list[Ints] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     events: Floats = field(default_factory=lambda: np.zeros(4))  # as from run_sweeps
 
     @property
@@ -42,11 +43,11 @@ class Anchor:
 
 
 def _gather(window: Sequence[Anchor], dates: Sequence[int]) -> tuple[Floats, Floats, Ints, Ints]:
-    """Coordinates, prices under `dates`, anchors and sweeps, in order of time."""
+    """Coordinates, prices under `dates` with the swap flag, anchors and sweeps, in time order."""
     size = window[0].points.shape[1]
     parts = []
     for anchor in window:
-        columns = [*range(size), *(size + anchor.rung.priced.index(date) for date in dates)]
+        columns = [*range(size), *(size + anchor.rung.priced.index(date) for date in dates), -1]
         parts += [record[:, :, columns] for record in anchor.records]
     clock = np.concatenate([clock for anchor in window for clock in anchor.clocks])
     origin = np.repeat(np.arange(len(window)), [anchor.sweeps for anchor in window])
@@ -68,8 +69,9 @@ def harvest(
     home, kept = window[centre], effort.chains * effort.draws
     coordinates, evaluator = Coordinates(problem.blueprint.priors), Evaluator(problem.blueprint)
     points, prices, origin, clock = _gather(window, [*(a.rung.date for a in window), *dates])
-    pool = Pool(coordinates.to_parameters(points), prices[:, :, : len(window)], origin, clock)
-    labels = home.rung.mixture.assign(points.reshape(pool.values.shape))
+    labels = home.rung.mixture.assign(points.reshape(-1, points.shape[2]))
+    values, unswapped = coordinates.to_parameters(points), prices[:, :, -1]
+    pool = Pool(values, prices[:, :, : len(window)], origin, clock, labels, unswapped)
     acceptance, divergences, jumps, swaps = home.events / (effort.chains * home.sweeps)
 
     outcomes: dict[int, xr.Dataset | Precision] = {}
@@ -90,7 +92,7 @@ def harvest(
             coordinates.to_parameters(peak),
             describe_modes(pool.values, weights.ravel(), labels, error_of),
             home.tally // len(home.dates) + (home.tally % len(home.dates) > home.dates.index(date)),
-            [],
+            home.notes,
             acceptance=acceptance,
             divergent=divergences,
             jumps=jumps,

@@ -152,8 +152,8 @@ def run_sweeps(
 ) -> Arrays:
     """Rung k takes part in the first sweeps[k] sweeps. A point of NaNs asks for a fresh start.
 
-    A record holds a draw and its prices. While tuning, step sizes adapt, and a record holds the
-    gradient in place of the prices.
+    A record holds a draw, its prices, and 1 if it follows from the rung's previous draw with no
+    swap between. While tuning, step sizes adapt, and a record holds a draw and its gradient.
     """
     evaluator = Evaluator(problem.blueprint)
     path = empty_trajectory(points.shape[1])
@@ -161,21 +161,22 @@ def run_sweeps(
     states = [walker.start(point, rng) for walker, point in zip(walkers, points, strict=True)]
     records: list[list[Floats]] = [[] for _ in walkers]
     visited: list[list[_State]] = [[] for _ in walkers]
+    latest: list[_State | None] = [None] * len(walkers)
     tallies = np.zeros((len(walkers), len(evaluator.tally)), np.int64)
     log_steps = np.zeros(len(walkers))
     for sweep in range(max(sweeps)):
         for k, walker in enumerate(walkers):
             if sweep >= sweeps[k]:
                 continue
-            before = evaluator.tally
+            before, unswapped = evaluator.tally, states[k] is latest[k]
             state, acceptance = walker.glide(states[k], path, rng)
-            state = states[k] = walker.jump(state, rng)
+            state = states[k] = latest[k] = walker.jump(state, rng)
             if tuning:
                 walker.step *= math.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / (sweep + 3) ** 0.7)
                 log_steps[k] += (math.log(walker.step) - log_steps[k]) * 2 / (sweep + 2)
                 visited[k].append(state)
-            extra = walker.gradient(state) if tuning else walker.prices(state)
-            records[k].append(np.concatenate([state.point, extra]))
+            extra = [walker.gradient(state)] if tuning else [walker.prices(state), [unswapped]]
+            records[k].append(np.concatenate([state.point, *extra]))
             tallies[k] += evaluator.tally - before
         # Even and odd pairs in turn carry a state along the ladder faster than random pairs.
         for k in range(sweep % 2, len(walkers) - 1, 2):

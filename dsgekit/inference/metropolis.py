@@ -13,7 +13,7 @@ from dsgekit.inference.mixture import Mixture
 from dsgekit.inference.modes import Mode
 from dsgekit.inference.peak import find_peak
 from dsgekit.inference.pooling import Precision
-from dsgekit.inference.problem import Effort, Problem
+from dsgekit.inference.problem import USUAL_ESS, Effort, Problem
 from dsgekit.inference.random_walk import advance_chain, start_chain
 from dsgekit.inference.result import date_result, describe_modes, is_converged
 from dsgekit.inference.survey import Survey
@@ -106,6 +106,7 @@ def _finish(problem: Problem, date: _Date, effort: Effort, budget: float, job: J
         labels,
         lambda members: diagnostics.standard_error(members.reshape(*draws.shape[:2], -1)),
     )
+    faults = date.peak["notes"].tolist()
     result = date_result(
         problem,
         draws,
@@ -113,7 +114,7 @@ def _finish(problem: Problem, date: _Date, effort: Effort, budget: float, job: J
         date.peak["values"],
         modes,
         date.tally,
-        date.peak["notes"].tolist(),
+        [f"{' and '.join(faults)}; the proposal was adapted in warm-up"] if faults else [],
         acceptance=date.accepted / date.steps,
     )
     job.store.save(problem.labels[date.index], result)
@@ -128,7 +129,9 @@ def sample_by_metropolis(problem: Problem, dates: Sequence[int], effort: Effort,
         tasks = {f"peak-{d}": partial(_peak, problem, d, survey.modes[d]) for d in dates}
         peaks = job.run(tasks, within(report, 0.9, 0.1))
     budget = (
-        effort.budget / len(dates) if effort.budget else _BUDGET_PER_ESS * (effort.ess or math.inf)
+        effort.budget / len(dates)
+        if effort.budget
+        else _BUDGET_PER_ESS * max(effort.ess or math.inf, USUAL_ESS)
     )
     finished = job.store.finished()
     waiting = [

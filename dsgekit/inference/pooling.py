@@ -63,10 +63,19 @@ class Pool:
     """The draws of neighbouring anchors, by (chain, draw), in order of time within each chain.
 
     `anchor` and `clock` give each draw's anchor and sweep, which all chains have in common;
-    `prices` are the draws' weighted log likelihoods under each of these anchors.
+    `prices` are the draws' weighted log likelihoods under each of these anchors;
+    `modes` is each draw's mode, and `unswapped` whether it came from its anchor's previous draw.
     """
 
-    def __init__(self, values: Floats, prices: Floats, anchor: Ints, clock: Ints) -> None:
+    def __init__(
+        self,
+        values: Floats,
+        prices: Floats,
+        anchor: Ints,
+        clock: Ints,
+        modes: Ints,
+        unswapped: Floats,
+    ) -> None:
         self._chains, self._length = values.shape[:2]
         self.values = values.reshape(-1, values.shape[2])
         self._anchor, self._clock = anchor, np.unique(clock, return_inverse=True)[1]
@@ -77,6 +86,20 @@ class Pool:
         self._sensitivity = _inverse_information(self._shares)
         self._membership = np.eye(prices.shape[1])[every]
         self._order = np.argsort(self.values.T, axis=1, kind="stable")
+        self._in_mode = np.eye(modes.max() + 1)[modes]
+        by_anchor = np.argsort(anchor, kind="stable")
+        inside = self._in_mode.reshape(self._chains, self._length, -1)[:, by_anchor]
+        moved = unswapped[:, by_anchor][:, 1:, None]
+        seen = (np.abs(np.diff(inside, axis=1)) * moved).sum(axis=(0, 1))
+        self._crossings = np.maximum(seen / max(moved.mean(), 0.1), 1)
+
+    def _variance_from_crossings(self, flat: Floats, centred: Floats) -> Floats:
+        """Swaps only shuffle states, so they make a series look well mixed even if no state ever
+        changes its mode. A mode's weight is known no better than its own crossings allow."""
+        shares = self._in_mode.mean(axis=0)
+        # As for a Markov chain with two states.
+        factor = 4 / self._crossings - 1 / np.maximum(len(flat) * shares * (1 - shares), 1e-9)
+        return (factor.clip(0)[:, None] * ((self._in_mode.T * flat) @ centred) ** 2).max(axis=0)
 
     def weights(self, prices: Floats) -> Floats:
         """By (chain, draw), for the date with these prices. Each chain's sum to 1 / chains."""
@@ -108,6 +131,7 @@ class Pool:
         series = np.add.reduceat(by_chain, self._bins(weights), axis=1)
         terms = series.shape[0] * series.shape[1]
         sampling = series.var(axis=(0, 1), ddof=1) * terms**2 / effective_size(series, "mean")
+        sampling = np.maximum(sampling, self._variance_from_crossings(flat, centred))
         fraction = flat * kept % 1
         return sampling + (fraction * (1 - fraction)) @ centred**2 / kept**2
 

@@ -1,6 +1,8 @@
 """What is to be estimated, and how hard the samplers should work."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from dsgekit.errors import OptionError, require_count, require_known
 from dsgekit.inference.weights import Weighting
@@ -40,7 +42,18 @@ def make_effort(
     thin: int | None,
     ess: int | None,
     budget: int | None,
+    earlier: Mapping[str, Any],
 ) -> Effort:
+    """What is None comes from the `earlier` settings of the run being extended, if any."""
+    if earlier.get("sampler") != sampler:
+        earlier = {}
+    warmup = earlier.get("warmup") if warmup is None else warmup
+    ess = earlier.get("ess") if ess is None else ess
+    budget = earlier.get("budget") if budget is None else budget
+    if sampler == "metropolis" and thin is None:
+        thin = earlier.get("thin")
+    if draws is None and earlier and ess == earlier["ess"]:
+        draws = earlier["draws"]
     require_known([sampler], ["nuts", "metropolis"], "sampler")
     chains = require_count(chains, "chains")
     draws = None if draws is None else require_count(draws, "draws", 4)
@@ -58,7 +71,11 @@ def make_effort(
         thin = thin or (50 if draws is None and ess is None else 1)
         warmup = 5000 if warmup is None else warmup
     if draws is None:
-        draws = max(500 if sampler == "nuts" else 1000, -(-5 * (ess or 0) // chains))
+        draws = max(
+            500 if sampler == "nuts" else 1000,
+            -(-5 * (ess or 0) // chains),
+            earlier.get("draws", 0),
+        )
     if ess is not None and chains * draws < 2 * ess:
         raise OptionError(
             f"{chains} chain(s) of {draws} kept draws are too few to hold an ESS of {ess}. "

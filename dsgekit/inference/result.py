@@ -92,7 +92,9 @@ def append_draws(old: xr.Dataset, new: xr.Dataset, total: int) -> xr.Dataset:
             joined[name] = (array.dims, np.concatenate([array, new[name]], axis=1))
     joined["ess_bulk"] = 1 / (share**2 / old["ess_bulk"] + (1 - share) ** 2 / new["ess_bulk"])
     joined["mcse_mean"] = np.hypot(share * old["mcse_mean"], (1 - share) * new["mcse_mean"])
-    joined["r_hat"] = np.sqrt(np.maximum(old["r_hat"], new["r_hat"]) ** 2 + between.fillna(0))
+    # R-hat^2 - 1 is the variance of the chains' means, in units of the posterior's.
+    spread = share**2 * (old["r_hat"] ** 2 - 1) + (1 - share) ** 2 * (new["r_hat"] ** 2 - 1)
+    joined["r_hat"] = np.sqrt(1 + spread + between.fillna(0))
     parts = [details_of(old), details_of(new)]
     details = details_of(joined) | {
         "evaluations": parts[0]["evaluations"] + parts[1]["evaluations"],

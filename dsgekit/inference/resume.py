@@ -71,13 +71,15 @@ def _aim(effort: Effort) -> dict[str, Any]:
     return {"draws": effort.draws, "ess": effort.ess, "budget": effort.budget}
 
 
-def _usable_draws(result: xr.Dataset, effort: Effort) -> int:
-    """None are usable where they would hold the whole below its ESS."""
-    existing = result.sizes["draw"]
-    if details_of(result)["aim"] == _aim(effort) or effort.ess is None:
-        return existing
-    worth_it = result["ess_bulk"].min() >= effort.ess * existing / effort.draws
-    return existing if worth_it and result["r_hat"].max() < R_HAT_LIMIT else 0
+def _is_usable(result: xr.Dataset, existing: int, effort: Effort, spent: int) -> bool:
+    """Not if its draws would hold the whole below its ESS, and a new attempt could do better."""
+    aim = details_of(result)["aim"]
+    same_target = (aim["draws"], aim["ess"]) == (effort.draws, effort.ess)
+    richer = (effort.budget or 0) > (aim["budget"] or spent)
+    if effort.ess is None or (same_target and not richer):
+        return True
+    enough = result["ess_bulk"].min() >= effort.ess * existing / effort.draws
+    return bool(enough and result["r_hat"].max() < R_HAT_LIMIT)
 
 
 class PartStore(Store):
@@ -111,13 +113,18 @@ def remaining_parts(
     store: Store, dates: Sequence[str], effort: Effort, versions: dict[str, str], repair: bool
 ) -> Iterator[tuple[Part, PartStore]]:
     """An interrupted part comes first, and whole: its dates' draws depend on one another."""
-    existing = dict.fromkeys(dates, 0)
+    existing, digests = dict.fromkeys(dates, 0), {}
     for date in sorted(store.finished() & set(dates)):
         try:
-            existing[date] = _usable_draws(store.load(date), effort)
+            result = store.load(date)
+            existing[date], digests[date] = result.sizes["draw"], result.drop_dims("draw")
         except DamagedFileError:
             if not repair:
                 raise
+    spent = sum(details_of(digest)["evaluations"] for digest in digests.values())
+    for date, digest in digests.items():
+        if not _is_usable(digest, existing[date], effort, spent):
+            existing[date] = 0
     done = {date for date in dates if existing[date] >= effort.draws}
     signature = json.dumps([asdict(effort), versions])
 

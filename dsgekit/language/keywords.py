@@ -50,3 +50,9 @@ COMMANDS = _words("""
     trend_component_model var_expectation_model pac_model set_time model_remove model_options
     var_remove varexobs markov_switching
 """)
+
+# These count even after the first solve, so their mistakes do too.
+READ_ANYWHERE = _words("""
+    varobs estimation estimated_params estimated_params_init estimated_params_bounds
+    observation_trends model steady_state_model predetermined_variables parameters varexo
+""")

@@ -7,7 +7,13 @@ from typing import Any
 
 from dsgekit.errors import ModelError
 from dsgekit.language.grammar import parse_as
-from dsgekit.language.keywords import COMMANDS, DECLARATIONS, ROW_RULES, UNREAD_BLOCKS
+from dsgekit.language.keywords import (
+    COMMANDS,
+    DECLARATIONS,
+    READ_ANYWHERE,
+    ROW_RULES,
+    UNREAD_BLOCKS,
+)
 from dsgekit.language.source import Source
 from dsgekit.language.syntax import Block, Command, Fields, Matlab, Row, Statement
 
@@ -24,6 +30,10 @@ _MATLAB_MARK = re.compile(
 _MATLAB_VALUE = re.compile(r"(?:if|elseif)\b|\w+\s*=(?!=)|set_param_value\s*\(\s*'\w+'\s*,")
 _ASSIGNS = re.compile(r"\s*=(?!=)")
 _END = re.compile(r"end\s*;", re.IGNORECASE)
+_LINE_END = re.compile(r"\n")
+_NEXT_STATEMENT = re.compile(
+    r"\n\s*(\w+\s*=(?!=)|(?:var|varexo|varobs|parameters|shocks|initval|model)\b)"
+)
 _OPTION_MARK = re.compile(r"""'[^']*'|"[^"]*"|[,()\[\]]""")
 
 
@@ -32,11 +42,11 @@ def _blank(match: re.Match[str]) -> str:
     return re.sub(r"[^\n]", " ", match[0]) if match["comment"] else match[0]
 
 
-def _options(text: str) -> dict[str, str]:
-    """The options in `(first_obs=5, prefilter)`, as text."""
+def _options(text: str) -> tuple[dict[str, str], int]:
+    """The options in `(first_obs=5, prefilter)`, as text, and the offset after them."""
     options: dict[str, str] = {}
     if not text.lstrip().startswith("("):
-        return options
+        return options, 0
     depth, start = 0, text.index("(") + 1
     for mark in _OPTION_MARK.finditer(text):
         depth += (mark[0] in "([") - (mark[0] in ")]")
@@ -47,7 +57,7 @@ def _options(text: str) -> dict[str, str]:
             start = mark.end()
         if depth == 0:
             break
-    return options
+    return options, start
 
 
 class _Reader:
@@ -78,36 +88,59 @@ class _Reader:
         return parse_as(rule, text, lambda offset: self._source.position(start + offset))
 
     def statements(self) -> Iterator[Statement]:
+        solved = False
         while self._skip_gap():
-            if self._text[self._offset] == ";":
-                self._offset += 1
-                continue
-            position = self._source.position(self._offset)
-            word = _WORD.match(self._text, self._offset)
+            start, word = self._offset, _WORD.match(self._text, self._offset)
             keyword = word[0].lower() if word else ""
-            if self._text.startswith("@#", self._offset):
-                raise position.error("a macro directive must stand at the start of its line.")
-            if word is None or _ASSIGNS.match(self._text, word.end()):
-                if word and word[0] in self._declared:
-                    yield self._assignment(word[0])
+            solved |= keyword in ("stoch_simul", "estimation")
+            try:
+                yield from list(self._statement(word, keyword))
+            except ModelError:
+                # What follows the first solve has no effect, and is often in an older syntax.
+                if not solved or keyword in READ_ANYWHERE:
+                    raise
+                rest = (_END if keyword in ROW_RULES else _LINE_END).search(self._text, start)
+                self._offset = rest.end() if rest else len(self._text)
+                position = self._source.position(start)
+                if keyword in COMMANDS:
+                    yield Command(keyword, {}, position)
                 else:
-                    yield from self._matlab_line()
-            elif keyword in DECLARATIONS:
-                self._offset = word.end()
-                declaration = self._parse("declaration", *self._to_semicolon())
-                for symbol in declaration.symbols:
-                    if symbol.name in DECLARATIONS | {"model"}:
-                        raise symbol.position.error(f"a ';' is missing before '{symbol.name}'.")
-                    if keyword != "model_local_variable":
-                        self._declared.add(symbol.name)
-                yield replace(declaration, kind=keyword, position=position)
-            elif keyword in ROW_RULES or keyword in UNREAD_BLOCKS:
-                yield from self._block(keyword, word.end())
-            elif keyword in COMMANDS:
-                self._offset = word.end()
-                yield Command(keyword, _options(self._to_semicolon()[0]), position)
+                    yield Matlab(self._text[start : self._offset], position)
+
+    def _statement(self, word: re.Match[str] | None, keyword: str) -> Iterator[Statement]:
+        position = self._source.position(self._offset)
+        if self._text[self._offset] == ";":
+            self._offset += 1
+        elif self._text.startswith("@#", self._offset):
+            raise position.error("a macro directive must stand at the start of its line.")
+        elif word is None or _ASSIGNS.match(self._text, word.end()):
+            if word and word[0] in self._declared:
+                yield self._assignment(word[0])
             else:
                 yield from self._matlab_line()
+        elif keyword in DECLARATIONS:
+            self._offset = word.end()
+            declaration = self._parse("declaration", *self._to_semicolon())
+            for symbol in declaration.symbols:
+                if symbol.name in DECLARATIONS | {"model"}:
+                    raise symbol.position.error(f"a ';' is missing before '{symbol.name}'.")
+                if keyword != "model_local_variable":
+                    self._declared.add(symbol.name)
+            yield replace(declaration, kind=keyword, position=position)
+        elif keyword in ROW_RULES or keyword in UNREAD_BLOCKS:
+            yield from self._block(keyword, word.end())
+        elif keyword in COMMANDS:
+            self._offset = word.end()
+            text, start = self._to_semicolon()
+            # Without its semicolon, a command would swallow the next statement unseen.
+            options, after = _options(text)
+            if swallowed := _NEXT_STATEMENT.search(text, after):
+                raise self._source.position(start + swallowed.start(1)).error(
+                    f"a ';' is missing after the command '{keyword}' on line {position.line}."
+                )
+            yield Command(keyword, options, position)
+        else:
+            yield from self._matlab_line()
 
     def _assignment(self, name: str) -> Statement:
         text, start = self._to_semicolon()
@@ -125,7 +158,7 @@ class _Reader:
         while self._skip_gap():
             if end := _END.match(self._text, self._offset):
                 self._offset = end.end()
-                yield Block(kind, _options(header), tuple(rows), position)
+                yield Block(kind, _options(header)[0], tuple(rows), position)
                 return
             if kind == "verbatim":
                 yield from self._matlab_line()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsgekit.errors import ModelError
-from dsgekit.language.syntax import Equation
+from dsgekit.language.syntax import Equation, names_in
 from dsgekit.model.calibration import Calibration
 from dsgekit.model.covariance import record_covariance
 from dsgekit.model.program import Program
@@ -78,6 +78,8 @@ def _record_steady_state(structure: Structure, scope: Registers) -> None:
     for row in structure.steady_state_model or []:
         if row.name in structure.kinds:
             structure.require(row, "variable", "parameter")
+        for name in set(names_in(row.value)) & pending - {*scope.bound, row.name}:
+            raise row.position.error(f"'{name}' is used here before steady_state_model sets it.")
         scope.bound[row.name] = scope.define(row.name, row.value)
 
 

@@ -3,12 +3,16 @@
 Bounds are set by the Monte Carlo error that a sampler reports, at 4.5 standard errors.
 """
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import dsgekit as dk
+from dsgekit.inference.mixture import Mixture
+from dsgekit.inference.modes import ModeFinder
 from tests.support import (
     AUTOREGRESSION,
     LOCATION,
@@ -109,6 +113,39 @@ def test_modes_get_their_known_weights():
     assert "a further mode in a" in repr(fit)
 
 
+def test_swaps_do_not_hide_chains_that_never_change_mode(monkeypatch):
+    monkeypatch.setattr("dsgekit.inference.ladder._Walker.jump", lambda self, state, rng: state)
+    text = TWO_MODES.replace("0.1*a + b*exp(a)", "b").replace("0.2, 1;", "0, 1;")
+    rng = np.random.default_rng(0)
+    data = quarterly(y=1 + 0.2 * rng.normal(size=40), x=np.linspace(-1, 1, 40))
+    fit = estimate(model_from(text), data, draws=300, chains=1)
+    table = fit.summary().xs("a", level="parameter")
+    mixed = table["sd"] > 0.5
+    assert mixed.any()
+    assert (table["ess_bulk"][mixed] < 20).all()
+
+
+def test_a_mode_that_the_search_missed_is_found_from_the_draws(monkeypatch):
+    """The search sees one mode, but the chains start in both."""
+    search, start = ModeFinder.result, Mixture.draw_start
+    first = iter([True] * 3)  # the searches before sampling
+    monkeypatch.setattr(
+        ModeFinder, "result", lambda self: search(self)[: 1 if next(first, False) else None]
+    )
+    monkeypatch.setattr(
+        Mixture, "draw_start", lambda self, rng: start(self, rng) * rng.choice([1, -1])
+    )
+    text = TWO_MODES.replace("0.1*a + b*exp(a)", "b").replace("0.2, 1;", "0, 1;")
+    data = quarterly(y=np.ones(12), x=np.linspace(-1, 1, 12))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'y' has mean")
+        modes = estimate(model_from(text), data, kernel=None, chains=8).modes()
+    assert len(modes) == 2
+    assert (np.abs(modes["share"] - 0.5) < 4.5 * modes["share_mcse"]).all()
+    assert modes["share_mcse"].max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:The innovations at 1995Q1")
 def test_anchors_crowd_around_an_outlier():
     data = _drifting_mean(80)
     data.iloc[60] = 60

@@ -192,6 +192,14 @@ def test_matlab_lines_and_the_order_of_statements():
     assert len(model.notes) == 1 and "MATLAB is not run" in model.notes[0]
 
 
+def test_mistakes_after_the_first_solve_do_not_count():
+    later = (
+        "stoch_simul;\np = [1 2];\nvar(x')\nshocks; var e = = 1; var e; end;\nvarobs y;\nrplot y"
+    )
+    model = model_from(AR + later)
+    assert (model.parameters["p"], model.observables) == (0.5, ("y",))
+
+
 def test_a_matlab_variable_can_come_back_as_a_local():
     text = "var y; varexo e; parameters p; b = 0.2;\n p = b; model; # b = 3; y = b*p*e; end;"
     assert model_from(text).solve().irf(1, "unit").item() == pytest.approx(0.6)

@@ -132,6 +132,24 @@ def test_more_dates_and_draws_keep_the_old_ones(copy):
     assert _run(copy, draws=200, ess=150).diagnostics()["converged"].all()
 
 
+def test_a_small_extension_keeps_a_run_converged(tmp_path):
+    options = {"dates": "1982Q1", "warmup": None, "chains": 4}
+    _run(tmp_path, draws=None, **options)
+    fit = _run(tmp_path, draws=504, **options)
+    assert fit.settings["ess"] == 400
+    assert fit.diagnostics()["converged"].all()
+
+
+def test_only_a_higher_budget_samples_a_short_date_again(tmp_path):
+    options = {"dates": "1982Q1", "draws": 500, "ess": 400}
+    short = _run(tmp_path, budget=2500, **options)
+    assert not short.diagnostics()["converged"].any()
+    draws = short.posterior
+    for budget in (None, 100):
+        assert _run(tmp_path, budget=budget, **options).posterior.identical(draws)
+    assert _run(tmp_path, budget=10**6, **options).diagnostics()["converged"].all()
+
+
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, sampler):
     sync, budget = os.fsync, 0
