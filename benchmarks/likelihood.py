@@ -105,7 +105,7 @@ def main() -> None:
             value, seconds = time_dynare(data)
             theirs.append(seconds)
             ours.append(seconds_per_call(calls["solve and likelihood"][0], 3000))
-        np.testing.assert_allclose(value, target.log_density(model.parameters), atol=1e-3)
+        np.testing.assert_allclose(value, target.log_density(target.initial), atol=1e-3)
         print(
             f"Dynare: {1000 * np.median(theirs):.1f} ms, ratio "
             f"{np.median(np.divide(theirs, ours)):.0f}"

@@ -87,10 +87,13 @@ def _build_system(engine: Engine, dates: int) -> None:
     transpose(noise.loading_t, noise.loading[0])
     multiply(system.noise, noise.loading[1], noise.loading_t)
     fill(system.start, 0.0)
-    for t in range(dates):
-        for i in range(m):
-            trend = engine.registers[engine.program.trends[i]] * engine.observations.times[t]
-            system.mean[t, i] = engine.registers[engine.program.means[i]] + trend
+    for i in range(m):
+        level, trend = (
+            engine.registers[engine.program.means[i]],
+            engine.registers[engine.program.trends[i]],
+        )
+        for t in range(dates):
+            system.mean[t, i] = level + trend * engine.observations.times[t]
 
 
 @compiled

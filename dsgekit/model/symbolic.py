@@ -60,6 +60,29 @@ def _call(op: Op, *arguments: Any) -> Any:
     return _CLASSES[op](*arguments, evaluate=False)
 
 
+@functools.lru_cache(maxsize=10_000)
+def _differentiate(expression: Any, symbol: Any) -> Any:
+    """SymPy's `diff` gives the same, but its checks on each function dominate the time."""
+    if expression.is_Atom:
+        return sympy.S.One if expression == symbol else sympy.S.Zero
+    parts, terms = expression.args, []
+    for k, part in enumerate(parts):
+        if symbol not in part.free_symbols:
+            continue
+        if expression.is_Add:
+            outer = sympy.S.One
+        elif expression.is_Mul:
+            outer = sympy.Mul(*parts[:k], *parts[k + 1 :])
+        else:
+            outer = (
+                expression.fdiff(k + 1)
+                if expression.is_Function
+                else parts[1] * part ** (parts[1] - 1)
+            )
+        terms.append(outer * _differentiate(part, symbol))
+    return sympy.Add(*terms)
+
+
 class Dated(NamedTuple):
     """A variable or shock at a lead or lag. The shift None is its steady state."""
 
@@ -215,7 +238,7 @@ class Equations(Algebra[Any]):
         terms: dict[Any, list[Any]] = {}
         for term in sympy.Add.make_args(self._expression(value)):
             for symbol in term.free_symbols & self._meanings.keys():
-                terms.setdefault(symbol, []).append(term.diff(symbol, simplify=False))
+                terms.setdefault(symbol, []).append(_differentiate(term, symbol))
         ordered = sorted(terms, key=lambda symbol: int(symbol.name[1:]))
         return {self._meanings[symbol]: sympy.Add(*terms[symbol]) for symbol in ordered}
 

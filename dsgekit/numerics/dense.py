@@ -16,7 +16,6 @@ from dsgekit.numerics.simd import (
     entry,
     fused,
     load,
-    short_product,
     splat,
     store,
     times,
@@ -24,6 +23,7 @@ from dsgekit.numerics.simd import (
     transposed,
     with_lane,
 )
+from dsgekit.numerics.tiles import SINGULAR, SMALL, short_product, small_inverse
 
 
 def padded(*shape: int) -> Floats:
@@ -130,8 +130,8 @@ def _row_or_zero(matrix: Floats, row: int, column: int) -> object:
     return load(matrix, row, column) if row < matrix.shape[0] else splat(0.0)
 
 
-@compiled
-def transpose(out: Floats, source: Floats) -> None:
+@inlined
+def transpose_inline(out: Floats, source: Floats) -> None:
     """out = source.T, for as many columns of `source` as `out` has rows."""
     for across in range(out.shape[1] // LANES):
         i = across * LANES
@@ -154,6 +154,11 @@ def transpose(out: Floats, source: Floats) -> None:
                     store(out, j + k, i, columns[k])
 
 
+@compiled
+def transpose(out: Floats, source: Floats) -> None:
+    transpose_inline(out, source)
+
+
 @inlined
 def dot_rows(left: Floats, i: int, right: Floats, j: int) -> float:
     """left[i] @ right[j]"""
@@ -173,18 +178,13 @@ def norm(matrix: Floats) -> float:
 
 
 @compiled
-def invert_positive(out: Floats, matrix: Floats) -> float:
-    """out = the inverse of a covariance matrix. Returns its log determinant.
-
-    NaN means that the matrix is singular to working precision: some variable keeps less than
-    1e-12 of its variance given those before it.
-    """
+def _invert_any(out: Floats, matrix: Floats) -> float:
     size = out.shape[0]
     source = matrix
     determinant, log_determinant = 1.0, 0.0
     for k in range(size):
         pivot = entry(source, k, k)
-        if not pivot > 1e-12 * abs(entry(matrix, k, k)):
+        if not pivot > SINGULAR * abs(entry(matrix, k, k)):
             return math.nan
         determinant *= pivot
         if not 1e-150 < determinant < 1e150:
@@ -203,6 +203,16 @@ def invert_positive(out: Floats, matrix: Floats) -> float:
             store(out, k, j, row)
         source = out
     return log_determinant + math.log(determinant)
+
+
+@inlined
+def invert_positive(out: Floats, matrix: Floats) -> float:
+    """out = the inverse of a covariance matrix. Returns its log determinant, or NaN if singular."""
+    if 0 < len(out) <= SMALL:
+        determinant = small_inverse(out, matrix)
+        if 1e-290 < determinant < 1e290:
+            return math.log(determinant)
+    return _invert_any(out, matrix)
 
 
 @compiled

@@ -1,7 +1,17 @@
-"""LU factors of padded matrices. Zero multipliers are skipped, since Jacobians are mostly zeros."""
+"""LU factors of padded matrices. Zeros are skipped, since Jacobians are mostly zeros."""
 
 from dsgekit.numerics.jit import Floats, Ints, compiled, inlined
-from dsgekit.numerics.simd import LANES, entry, fused, load, store, times
+from dsgekit.numerics.simd import (
+    LANES,
+    entry,
+    fused,
+    load,
+    lowest_bit,
+    nonzero_bits,
+    splat,
+    store,
+    times,
+)
 
 
 @inlined
@@ -28,56 +38,64 @@ def _scale_row(matrix: Floats, row: int, scale: float) -> None:
         store(matrix, row, block * LANES, times(scale, load(matrix, row, block * LANES)))
 
 
+@inlined
+def _eliminate(right: Floats, factors: Floats, k: int, gather: bool) -> None:
+    """For each i > k, take factors[k, i] * row k from row i; or, to gather, row i from row k."""
+    for block in range(k // LANES, factors.shape[1] // LANES):
+        bits = nonzero_bits(load(factors, k, block * LANES))
+        while bits:
+            i = block * LANES + lowest_bit(bits)
+            bits &= bits - 1
+            if k < i < len(factors):
+                add_row(right, k if gather else i, -entry(factors, k, i), right, i if gather else k)
+
+
 @compiled
 def factor(matrix: Floats, lower: Floats, pivots: Ints) -> bool:
     """Overwrite `matrix` with U; row k of `lower` gets step k's multipliers. False if singular."""
     size = matrix.shape[0]
     for k in range(size):
-        best, top = k, 0.0
+        # The pivots that are not chosen yet leave room for a list of the rows that matter.
+        best, top, count = k, 0.0, k
         for i in range(k, size):
-            value = abs(entry(matrix, i, k))
+            pivots[count] = i
+            count += entry(matrix, i, k) != 0.0
+        for place in range(k, count):
+            value = abs(entry(matrix, pivots[place], k))
             if value > top:
-                best, top = i, value
+                best, top = pivots[place], value
         if not top > 0.0:
             return False
-        pivots[k] = best
         _swap_rows(matrix, k, best)
         reciprocal = 1.0 / entry(matrix, k, k)
-        for i in range(k + 1, size):
-            multiplier = entry(matrix, i, k) * reciprocal
-            lower[k, i] = multiplier
-            if multiplier != 0.0:
+        for block in range(lower.shape[1] // LANES):
+            store(lower, k, block * LANES, splat(0.0))
+        for place in range(k, count):
+            if pivots[place] != best:
+                i = best if pivots[place] == k else pivots[place]
+                multiplier = lower[k, i] = entry(matrix, i, k) * reciprocal
                 add_row(matrix, i, -multiplier, matrix, k)
+        pivots[k] = best
     return True
 
 
 @compiled
 def solve(upper: Floats, lower: Floats, pivots: Ints, right: Floats) -> None:
     """right = matrix^-1 @ right"""
-    size = upper.shape[0]
-    for k in range(size):
+    for k in range(len(upper)):
         _swap_rows(right, k, pivots[k])
-        for i in range(k + 1, size):
-            if entry(lower, k, i) != 0.0:
-                add_row(right, i, -entry(lower, k, i), right, k)
-    for k in range(size - 1, -1, -1):
-        for i in range(k + 1, size):
-            if entry(upper, k, i) != 0.0:
-                add_row(right, k, -entry(upper, k, i), right, i)
+        _eliminate(right, lower, k, False)
+    for k in range(len(upper) - 1, -1, -1):
+        _eliminate(right, upper, k, True)
         _scale_row(right, k, 1.0 / entry(upper, k, k))
 
 
 @compiled
 def solve_transposed(upper: Floats, lower: Floats, pivots: Ints, right: Floats) -> None:
     """right = matrix^-T @ right"""
-    size = upper.shape[0]
-    for k in range(size):
+    for k in range(len(upper)):
         _scale_row(right, k, 1.0 / entry(upper, k, k))
-        for i in range(k + 1, size):
-            if entry(upper, k, i) != 0.0:
-                add_row(right, i, -entry(upper, k, i), right, k)
-    for k in range(size - 1, -1, -1):
-        for i in range(k + 1, size):
-            if entry(lower, k, i) != 0.0:
-                add_row(right, k, -entry(lower, k, i), right, i)
+        _eliminate(right, upper, k, False)
+    for k in range(len(upper) - 1, -1, -1):
+        _eliminate(right, lower, k, True)
         _swap_rows(right, k, pivots[k])

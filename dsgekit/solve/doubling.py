@@ -48,7 +48,7 @@ class SolverWork(NamedTuple):
     forward_powers: Matrices  # (POWERS, f, f), of F
     counts: IntVector  # how many powers of each it takes to be negligible
     state_by_forward: Matrices  # (2, n, f), scratch
-    forward_by_state: Matrices  # (2, f, n), scratch
+    forward_by_state: Matrices  # (3, f, n), scratch
 
 
 def solver_work(pattern: Pattern, guess: Floats) -> SolverWork:
@@ -65,7 +65,7 @@ def solver_work(pattern: Pattern, guess: Floats) -> SolverWork:
         padded(POWERS, f, f),
         np.zeros(2, np.int64),
         padded(2, n, f),
-        padded(2, f, n),
+        padded(3, f, n),
     )
     work.guess[:, :n] = guess
     return work
@@ -114,7 +114,8 @@ def _double(work: SolverWork) -> bool:
     backward, forward = work.backward_powers, work.forward_powers
     lead, carried = work.state_by_forward[0], work.state_by_forward[1]
     gap, reached = work.forward_by_state[0], work.forward_by_state[1]
-    loop, lower, onward = forward[2], forward[3], forward[4]
+    looped = work.forward_by_state[2]
+    loop, lower, inverse, onward = forward[2], forward[3], forward[4], forward[5]
     for step in range(40):
         now, after = step % 2, 1 - step % 2
         remainder = norm(backward[now]) * norm(forward[now])
@@ -123,16 +124,16 @@ def _double(work: SolverWork) -> bool:
             return True
         if not remainder < np.inf:
             break
-        fill(loop, 0.0)
-        for i in range(len(loop)):
-            loop[i, i] = 1.0
-        add_product(loop, loop, -1.0, gap, lead)
+        fill(inverse, 0.0)
+        for i in range(len(inverse)):
+            inverse[i, i] = 1.0
+        add_product(loop, inverse, -1.0, gap, lead)
         if not lu.factor(loop, lower, work.pivots[1]):
             break
-        multiply(reached, gap, backward[now])
-        copy(onward, forward[now])
-        lu.solve(loop, lower, work.pivots[1], reached)
-        lu.solve(loop, lower, work.pivots[1], onward)
+        lu.solve(loop, lower, work.pivots[1], inverse)
+        multiply(looped, inverse, gap)
+        multiply(reached, looped, backward[now])
+        multiply(onward, inverse, forward[now])
         multiply(carried, backward[now], lead)
         add_product(gap, gap, 1.0, forward[now], reached)
         add_product(lead, lead, 1.0, carried, onward)

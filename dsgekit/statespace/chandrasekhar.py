@@ -26,10 +26,12 @@ from dsgekit.numerics.dense import (
     multiply_inline,
     padded,
     transpose,
+    transpose_inline,
     whiten,
 )
 from dsgekit.numerics.jit import Floats, compiled
 from dsgekit.numerics.packing import Matrices, Matrix
+from dsgekit.numerics.simd import LANES, entry, load, store, with_lane
 from dsgekit.statespace.joint import JointSystem, Prediction, predict, predict_adjoint
 from dsgekit.statespace.kalman import LOG_2PI
 
@@ -101,6 +103,7 @@ def chandrasekhar_filter(
     for i in range(m):
         work.middle[0, i, i] = -1.0
 
+    block = m // LANES * LANES
     bent_t, solved = work.small[0][:m], work.small[1][:m]
     settled, unchanged, held, misfit = len(data), 0, 0, 0.0
     for t in range(len(data)):
@@ -108,16 +111,18 @@ def chandrasekhar_filter(
         moved, scaled, bent = work.moved[now], work.scaled[now], work.bent[now]
         multiply_inline(moved, system.dynamics, work.factor[now])
         for i in range(m):
-            moved[i, m] += system.mean[t, i] - data[t, i]
+            # As a whole vector, which the next product can load without waiting.
+            error = entry(moved, i, m) + (entry(system.mean, t, i) - entry(data, t, i))
+            store(moved, i, block, with_lane(load(moved, i, block), m - block, error))
         if t < settled:
             multiply_inline(bent, moved, work.middle[now])
-            transpose(bent_t, bent)
+            transpose_inline(bent_t, bent)
             add_product_inline(work.moments[after], work.moments[now], 1.0, moved, bent_t)
         multiply_inline(scaled, work.precision[held], moved[:m])
         add_product_inline(work.factor[after], moved[m:], -1.0, work.moments[held][m:], scaled)
         distance = 0.0
         for i in range(m):
-            distance += moved[i, m] * scaled[i, m]
+            distance += entry(moved, i, m) * entry(scaled, i, m)
         terms[t] = -0.5 * (m * LOG_2PI + log_determinant + distance)
         if math.isnan(log_determinant):
             return FAILED
@@ -171,7 +176,7 @@ def chandrasekhar_adjoint(
         multiply_inline(pulled, work.moments[held][m:].T, factor_bar)
         multiply_inline(spread, work.scaled[t], inverse_bar)
         add_product_inline(top_bar, spread, -1.0, work.precision[held], pulled)
-        transpose(turned, work.scaled[t])
+        transpose_inline(turned, work.scaled[t])
         if t < settled:
             multiply_inline(bent_bar, moments_bar.T, work.moved[t])
             multiply_inline(pulled, bent_bar, work.middle[t])
