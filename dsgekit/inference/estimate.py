@@ -130,6 +130,7 @@ def estimate(
         reporter = Reporter(progress)
         if needs_compiling():
             reporter.say("Compiling the numerical core. This takes about a minute, and only once.")
+            pool.prepare(__name__)
         for message in preflight_warnings(spec, blueprint, sample):
             warnings.warn(message, DsgekitWarning, stacklevel=2)
         feasible, failures = feasible_dates(problem, inputs.dates)

@@ -199,8 +199,8 @@ class _Exchange:
         while pending:
             sweeps = np.ceil(np.minimum(needed, longest)).astype(np.int64)
             sweeps, last = self._within(sweeps, budget)
-            # The bar allows for the rounds that a first estimate of the ESS tends to ask for.
-            span = (1 - done) * sweeps.sum() / max(needed.sum(), 1) * (0.6 if ess else 1)
+            # On the way to an ESS, a round tends to be nearly half of the work that is left.
+            span = (1 - done) * (0.45 if ess else sweeps.sum() / needed.sum())
             self._advance(sweeps, False, within(report, done, span))
             done += span
             if ess is None and (needed := needed - sweeps).any():

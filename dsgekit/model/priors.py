@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
-import scipy.stats
 from scipy.special import betaln, gammaln, poch
 
 from dsgekit.numerics.jit import Floats
@@ -55,6 +54,8 @@ class Prior:
         return float(self._law().logpdf(value))
 
     def _law(self) -> Any:
+        import scipy.stats  # slow to import, and workers never need it
+
         place = {"loc": self.shift, "scale": self.scale}
         if self.family == "normal":
             return scipy.stats.norm(**place)

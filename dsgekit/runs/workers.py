@@ -7,7 +7,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Protocol
+from functools import partial
+from importlib import import_module
+from typing import Any
 
 import loky
 from threadpoolctl import threadpool_limits
@@ -17,12 +19,24 @@ from dsgekit.errors import OptionError, RunError, require_count
 Task = Callable[[], Any]
 
 
-class Workers(Protocol):
-    count: int
+_IDLE_SECONDS = 120
+
+
+class Workers:
+    """These run each task in this process."""
+
+    count = 1
+
+    def prepare(self, module: str) -> None:
+        """Let other processes import a module, without waiting for them."""
 
     def run(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
         """Each task's name and result, in the order in which they finish."""
-        ...
+        return ((name, task()) for name, task in tasks.items())
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _on_one_thread(task: Task) -> Any:
@@ -31,27 +45,29 @@ def _on_one_thread(task: Task) -> Any:
         return task()
 
 
-class _Here:
-    count = 1
-
-    def run(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
-        return ((name, task()) for name, task in tasks.items())
-
-
-class _Processes:
+class _Processes(Workers):
     """loky's workers do not import the user's script again, so it needs no __main__ guard."""
 
     def __init__(self, count: int) -> None:
         self.count = count
         self.pool: Any = None
 
+    def _submit(self, task: Task) -> Any:
+        # Workers take seconds to start, so they wait a while for the next job.
+        self.pool = self.pool or loky.get_reusable_executor(
+            self.count, timeout=_IDLE_SECONDS, initializer=_serve_parent
+        )
+        return self.pool.submit(_on_one_thread, task)
+
+    def prepare(self, module: str) -> None:
+        for _ in range(self.count):
+            self._submit(partial(_import, module))
+
     def run(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
         if len(tasks) < 2:
-            yield from _Here().run(tasks)
+            yield from super().run(tasks)
             return
-        if self.pool is None:
-            self.pool = loky.ProcessPoolExecutor(self.count, initializer=_serve_parent)
-        names = {self.pool.submit(_on_one_thread, task): name for name, task in tasks.items()}
+        names = {self._submit(task): name for name, task in tasks.items()}
         try:
             for future in concurrent.futures.as_completed(names):
                 yield names.pop(future), future.result()
@@ -74,7 +90,7 @@ def _serve_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class _Cluster:
+class _Cluster(Workers):
     """Tasks carry all their inputs, and the scheduler hands a lost worker's task to another."""
 
     def __init__(self, client: Any) -> None:
@@ -120,11 +136,12 @@ def start_workers(count: int | None, scheduler: Any = None) -> Iterator[Workers]
             with _connect(scheduler) as client:
                 yield _Cluster(client)
         elif count == 1:
-            yield _Here()
+            yield Workers()
         else:
             processes = _Processes(count)
             try:
                 yield processes
-            finally:
+            except BaseException:
                 if processes.pool is not None:
                     processes.pool.shutdown(kill_workers=True)
+                raise
