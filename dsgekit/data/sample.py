@@ -27,6 +27,9 @@ def _edges(date: Any, index: pd.PeriodIndex) -> tuple[pd.Period, pd.Period]:
     period = parse_period(date)
     if period is None:
         raise OptionError(f"{date!r} is not a date. Write it like {index[0]}.")
+    # 1980Q1 is the first quarter of the data's own year, which may be a fiscal one.
+    if isinstance(date, str) and period.freqstr[0] == index.freqstr[0]:
+        period = pd.Period(str(period), index.freq)
     edges = period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
     if edges[1] < index[0] or edges[0] > index[-1]:
         raise OptionError(f"The date {date} is outside the sample, {index[0]} to {index[-1]}.")

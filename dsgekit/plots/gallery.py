@@ -49,7 +49,8 @@ def save_gallery(
                 figures[f"irf_{shock}_surface"] = (response_surface, responses)
                 figures[f"irf_{shock}_heatmap"] = (response_heatmap, responses)
         tasks = {
-            name: partial(_draw, folder / f"{name}.png", *call) for name, call in figures.items()
+            name: partial(_draw, folder.absolute() / f"{name}.png", *call)
+            for name, call in figures.items()
         }
         for done, _ in enumerate(pool.run(tasks), 1):
             report(0.4 + 0.6 * done / len(tasks))

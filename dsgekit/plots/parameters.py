@@ -75,6 +75,9 @@ def parameter_paths(
                 label="chains too short",
             )
         axis.set_title(label(name, labels, with_symbol=True))
-        year_ticks(axis.xaxis, 3)
+        if len(time) > 1:
+            year_ticks(axis.xaxis, 3)
+        else:
+            axis.set_xticks(time, [str(fit.dates[0]) if fit.settings["kernel"] else "whole sample"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -63,5 +63,8 @@ def variance_shares(
         f"Percent of "
         f"{kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
     )
-    figure.legend(areas, shocks, loc="outside lower center", ncols=min(len(shocks), 4))
+    width, height = figure.get_size_inches()
+    columns = max(1, min(len(shocks), int(width / (0.6 + 0.07 * max(map(len, shocks))))))
+    figure.set_size_inches(width, height + 0.2 * math.ceil(len(shocks) / columns))
+    figure.legend(areas, shocks, loc="outside lower center", ncols=columns)
     return figure

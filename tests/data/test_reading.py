@@ -104,6 +104,15 @@ FORMS = {
         for date, row in CLEAN.iterrows()
         for name, x in row.items()
     ),
+    "Eurostat SDMX": "DATAFLOW,LAST UPDATE,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n"
+    + "".join(
+        f"ESTAT:X(1.0),12/03/24 23:00:00,{name},{date.strftime('%Y-Q%q')},{x},\n"
+        for name, column in CLEAN.items()
+        for date, x in column.items()
+    ),
+    "Eurostat TSV": CLEAN.T.rename_axis("geo\\TIME_PERIOD")
+    .to_csv(sep="\t", na_rep=": ")
+    .replace("6.25", "6.25 p"),
     "ONS": '"Title","Output","A rate"\n"CDID","gdp","rate"\n"Unit","m","%"\n"Release '
     'date","24-10-2023","24-10-2023"\n'
     '"Next release","15 January 2024",""\n"Important '
@@ -249,6 +258,11 @@ def test_files_merge_by_date():
     assert merged.notna().sum().tolist() == [2, 3]
     with pytest.raises(dk.DsgekitError, match="'rate' occurs a second time"):
         dk.load_data([CLEAN, CLEAN[["rate"]]])
+
+
+def test_dates_are_read_in_a_fiscal_calendar():
+    fiscal = CLEAN.set_axis(pd.period_range("1965Q3", periods=6, freq="Q-MAR"))
+    assert dk.load_data(fiscal, mask="1966Q2")["rate"].isna().tolist().index(True) == 3
 
 
 def test_masks():
