@@ -9,7 +9,7 @@ import scipy.optimize
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from dsgekit.errors import SolutionError
+from dsgekit.errors import DsgekitWarning, SolutionError
 from dsgekit.model.linearise import Linearisation
 from dsgekit.model.newton import TOLERANCE
 from dsgekit.model.program import Program
@@ -47,16 +47,22 @@ class _StaticSystem:
             np.nan_to_num(np.linalg.norm(self.residuals(levels)), nan=np.inf, posinf=np.inf)
         )
 
+    def step(self, levels: Floats, in_own_units: bool = False) -> Floats:
+        """Newton's step. `in_own_units` lets an unknown count however faintly it enters."""
+        jacobian = self.jacobian(levels)
+        rows = np.abs(jacobian).max(axis=1)
+        rows[rows == 0] = 1
+        jacobian /= rows[:, None]
+        columns = np.abs(jacobian).max(axis=0) * in_own_units
+        columns[columns == 0] = 1
+        scaled = np.linalg.lstsq(jacobian / columns, self.residuals(levels) / rows, rcond=1e-13)[0]
+        return scaled / columns
+
     def _newton(self, levels: Floats) -> Floats:
         """Damped steps of least length, so that a unit root leaves a level where it was."""
         error = self.error(levels)
         for _ in range(200 if 1e-12 < error < np.inf else 0):
-            jacobian = self.jacobian(levels)
-            size = np.abs(jacobian).max(axis=1)
-            size[size == 0] = 1
-            step = np.linalg.lstsq(
-                jacobian / size[:, None], self.residuals(levels) / size, rcond=1e-13
-            )[0]
+            step = self.step(levels)
             lengths = 0.5 ** np.arange(1 if error < _SOLVED else 30)
             length = next((k for k in lengths if self.error(levels - k * step) < error), None)
             if length is None:
@@ -152,7 +158,17 @@ def solve_steady_state(linearisation: Linearisation, registers: Floats) -> None:
     system = _StaticSystem(program, registers, every, every)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
-        solved = system.is_solved(system.solve(registers[program.unknowns], True))
+        levels = system.solve(registers[program.unknowns], True)
+        solved = system.is_solved(levels)
+    if solved and (np.abs(system.step(levels, True)) > 1e-3 * (1 + np.abs(levels))).any():
+        warnings.warn(
+            "The steady state's residuals are tiny, but Newton's method would still move far from "
+            "it. There may be no exact one, as when a log is taken of a variable whose "
+            "steady state "
+            "is zero, and the responses may mean nothing.",
+            DsgekitWarning,
+            stacklevel=4,
+        )
     if not solved:
         headline = (
             "No steady state was found. Try better starting values in initval, or give it in a "

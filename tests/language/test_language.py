@@ -261,6 +261,11 @@ def test_a_matlab_steady_state_file_is_named(tmp_path):
         _load(tmp_path, AR)
 
 
+def test_a_steady_state_that_lies_at_infinity_is_named():
+    with pytest.warns(dk.DsgekitWarning, match="no exact one"):
+        model_from("var b x; varexo e; model; b = e; b = exp(x); end;").solve()
+
+
 def test_a_steady_state_from_poor_starting_values():
     text = """var c k y; varexo e; model;
         1/c = 0.99/c(+1)*(0.3*y(+1)/k + 0.975); log(y) = 0.3*log(k(-1)) + e;
