@@ -52,10 +52,14 @@ class _Table:
         if not numeric:
             return []
         # Without dates a row's place is its date, so rows of missing values must stay.
-        first, last = numeric[0], numeric[-1]
-        while first > 0 and rows[first - 1] and all(map(is_missing, rows[first - 1])):
+        first, last, marks = numeric[0], numeric[-1], {m.lower() for m in self._options.missing}
+
+        def is_gap(row: list[Any]) -> bool:
+            return all(is_missing(cell) or str(cell).lower() in marks for cell in row)
+
+        while first > 0 and rows[first - 1] and is_gap(rows[first - 1]):
             first -= 1
-        while last + 1 < len(rows) and all(map(is_missing, rows[last + 1])) and any(rows[last + 1]):
+        while last + 1 < len(rows) and is_gap(rows[last + 1]) and any(rows[last + 1]):
             last += 1
         blank = [k for k in range(first, last + 1) if not rows[k]]
         if blank and max(map(len, rows[first : last + 1])) > 1:

@@ -90,7 +90,7 @@ def label(name: str, labels: Labels, with_symbol: bool = False) -> str:
 
 def years(dates: Sequence[pd.Period] | pd.Index) -> Floats:
     starts = pd.PeriodIndex(dates).asfreq("D", "start")
-    return np.asarray(starts.year + (starts.dayofyear - 1) / 365.25, dtype=float)
+    return np.asarray(starts.year + (starts.day_of_year - 1) / 365.25, dtype=float)
 
 
 def year_ticks(axis: Any, most: int = 4) -> None:

@@ -158,6 +158,7 @@ def test_anchors_crowd_around_an_outlier():
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.filterwarnings("ignore:.*trajectories diverged")  # its warm-up is too short
 def test_the_draws_do_not_depend_on_the_workers(sampler, us_data):
     options = {"dates": "1990Q1:1991Q1", "sampler": sampler, "draws": 30, "warmup": 12, "chains": 2}
     one, two = (estimate("new_keynesian", us_data, workers=n, **options) for n in (1, 2))

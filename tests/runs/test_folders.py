@@ -196,6 +196,7 @@ def test_a_long_chain_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     assert resumed.posterior.identical(_run(None, **options).posterior)
 
 
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
 @pytest.mark.filterwarnings("ignore:.*(has mean|extreme):dsgekit.DsgekitWarning")
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 def test_one_date_that_fails_does_not_end_the_others(tmp_path, sampler):
@@ -210,6 +211,7 @@ def test_one_date_that_fails_does_not_end_the_others(tmp_path, sampler):
     assert "not a finite number" in fit.failures["1989Q1"]
 
 
+@pytest.mark.filterwarnings("ignore:.*trajectories diverged")
 def test_a_real_run_is_killed_and_resumed(tmp_path):
     options = {"dates": "1975Q1:1985Q1", "ess": 60, "chains": 2, "seed": 1, "progress": False}
     # A script with no __main__ guard, as users write them.
