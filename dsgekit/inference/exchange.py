@@ -150,7 +150,10 @@ class _Exchange:
                 if mass > 0.05 and all(old.distance(mode.location) > 4 for old in known):
                     surprised.update(self._near(k, 1))
                     if len(anchor.records) > 1 and len(self._ladders[k]) > 1:
-                        anchor.notes = ["a heavy mode was found late, so nearby dates may lack it"]
+                        anchor.notes = [
+                            "a heavy mode was found late, so nearby dates may lack it; compare "
+                            "their modes, or repeat the run with a higher ess"
+                        ]
         return surprised
 
     def _harvest(self, pending: set[int], final: bool) -> dict[int, Precision]:
