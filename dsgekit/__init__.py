@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from dsgekit.data.load import load_data
     from dsgekit.data.recipe import build_data
     from dsgekit.data.tables import save_table
-    from dsgekit.inference.estimate import estimate, open_run
-    from dsgekit.inference.fit import Fit
+    from dsgekit.fit.estimate import choose_bandwidth, estimate, open_run
+    from dsgekit.fit.fit import Fit
     from dsgekit.inference.posterior import LocalPosterior
     from dsgekit.model.model import Model, load_model
     from dsgekit.model.solution import Solution
@@ -24,6 +24,7 @@ __all__ = [
     "Model",
     "Solution",
     "build_data",
+    "choose_bandwidth",
     "estimate",
     "load_data",
     "load_model",
@@ -34,15 +35,16 @@ __all__ = [
 
 # Imported on first use, so that workers and `dsgekit --help` start quickly.
 _HOMES = {
-    "Fit": "inference.fit",
+    "Fit": "fit.fit",
     "LocalPosterior": "inference.posterior",
     "Model": "model.model",
     "Solution": "model.solution",
     "build_data": "data.recipe",
-    "estimate": "inference.estimate",
+    "choose_bandwidth": "fit.estimate",
+    "estimate": "fit.estimate",
     "load_data": "data.load",
     "load_model": "model.model",
-    "open_run": "inference.estimate",
+    "open_run": "fit.estimate",
     "save_table": "data.tables",
 }
 

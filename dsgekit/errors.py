@@ -49,6 +49,10 @@ def require_known(names: Iterable[str], known: Iterable[str], what: str) -> None
             raise OptionError(f"There is no {what} '{name}'.{suggestion(name, choices)}")
 
 
+def require_seed(seed: object) -> int | None:
+    return None if seed is None else require_count(seed, "seed", 0)
+
+
 def require_count(value: object, name: str, least: int = 1) -> int:
     """`value` as an int, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:

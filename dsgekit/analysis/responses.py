@@ -27,6 +27,9 @@ def chosen(names: Names, known: Sequence[str], what: str) -> list[str]:
 
 def orthogonal_impulses(covariance: Floats) -> Floats:
     """The lower Cholesky factor. LAPACK's would refuse a shock of size zero, which is common."""
+    sizes = np.diagonal(covariance, axis1=-1, axis2=-2)
+    if np.count_nonzero(covariance) == np.count_nonzero(sizes):
+        return np.sqrt(np.maximum(covariance, 0))
     rest, factor = covariance.copy(), np.zeros_like(covariance)
     for k in range(covariance.shape[-1]):
         pivot = rest[..., k, k, None]

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dsgekit.analysis.responses import Names, chosen, labelled, orthogonal_impulses, propagate
 from dsgekit.errors import OptionError
@@ -15,31 +16,44 @@ from dsgekit.statespace.system import LinearSystem
 HORIZONS = (1, 4, 8, 40, math.inf)
 
 
-def _unconditional(system: LinearSystem, impulses: Floats) -> Floats:
-    """Variance by ([draw,] variable, shock); NaN for a variable that a unit root drives."""
-    columns = np.swapaxes(system.shock_loading @ impulses, -1, -2)
-    total = columns[..., :, None] * columns[..., None, :]
-    power, loading = system.transition[..., None, :, :], system.state_loading[..., None, :, :]
+@np.errstate(over="ignore", invalid="ignore")
+def settled_variance(
+    transition: Floats, noise: Floats, loading: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The state's unconditional variance, and which rows of loading @ state have a finite one."""
+    total, power = noise.copy(), transition
 
     def through(variance: Floats) -> Floats:
-        return np.swapaxes(np.einsum("...ij,...ij->...i", loading @ variance, loading), -1, -2)
+        return np.abs(((loading @ variance) * loading).sum(axis=-1))
 
     # Each pass doubles the horizon. At 2^24 periods only a unit root has anything left to add.
+    exploded = np.zeros((*power.shape[:-2], 1, 1), bool)
     for _ in range(24):
-        added = power @ total @ np.swapaxes(power, -1, -2)
+        added = power @ total @ power.mT
         total += added
         power = power @ power
-        if np.abs(power).max(initial=0) < 1e-9:
-            return through(total) + (system.impact @ impulses) ** 2
-    variance = through(total) + (system.impact @ impulses) ** 2
-    growing = np.abs(through(added)).sum(-1, keepdims=True) > 1e-3 * variance.sum(-1, keepdims=True)
-    return np.where(growing, np.nan, variance)
+        sizes = np.abs(power).max(axis=(-1, -2), keepdims=True, initial=0)
+        exploded |= ~(sizes < 1e30)
+        power = np.where(exploded, 0.0, power)
+        if ((sizes < 1e-9) | exploded).all():
+            added = np.zeros_like(added)
+            break
+    # Rounding lets a unit root leak into rows that it does not drive.
+    leak = 1e-24 * np.abs(added).max(axis=(-1, -2), initial=0)[..., None] * (loading**2).sum(-1)
+    return total, (through(added) <= 1e-3 * through(total) + leak) & ~exploded[..., 0]
 
 
-def variance_shares(
-    system: LinearSystem, horizons: Sequence[float] | float, variables: Names
-) -> xr.DataArray:
-    """In percent. A variable that no shock moves has no shares: NaN."""
+def _unconditional(system: LinearSystem, impulses: Floats) -> Floats:
+    """Variance by ([draw,] variable, shock); NaN for a variable that a unit root drives."""
+    columns = (system.shock_loading @ impulses).mT
+    transition, loading = system.transition[..., None, :, :], system.state_loading[..., None, :, :]
+    total, _ = settled_variance(transition, columns[..., None] * columns[..., None, :], loading)
+    _, finite = settled_variance(system.transition, columns.mT @ columns, system.state_loading)
+    variance = ((loading @ total) * loading).sum(axis=-1).mT + (system.impact @ impulses) ** 2
+    return np.where(finite[..., None], variance, np.nan)
+
+
+def horizon_list(horizons: Sequence[float] | float) -> list[float]:
     wanted = list(dict.fromkeys(np.atleast_1d(np.array(horizons, dtype=object))))
     if not wanted or not all(
         isinstance(h, Real) and float(h) >= 1 and (h == math.inf or float(h).is_integer())
@@ -48,6 +62,14 @@ def variance_shares(
         raise OptionError(
             f"Horizons must be whole numbers from 1 (the impact period), or inf, not {horizons!r}."
         )
+    return wanted
+
+
+def variance_shares(
+    system: LinearSystem, horizons: Sequence[float] | float, variables: Names
+) -> xr.DataArray:
+    """In percent. A variable that no shock moves has no shares: NaN."""
+    wanted = horizon_list(horizons)
     system = system.select(chosen(variables, system.variables, "variable"))
     impulses = orthogonal_impulses(system.shock_covariance)
     longest = int(max((h for h in wanted if h < math.inf), default=1))

@@ -71,7 +71,7 @@ def check(
     define: shared.Defines = None,
 ) -> None:
     """Look for mistakes in a model, its priors and its data, before estimating it."""
-    from dsgekit.inference.report import check_model
+    from dsgekit.inference.checkup import check_model
 
     loaded = open_model(model, define)
     given = data or sample or start or mask or read

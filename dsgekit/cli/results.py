@@ -10,12 +10,11 @@ from typer import Option
 import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli.estimating import FIXED_RUN
-from dsgekit.errors import require_known
 
 
 def _open(run: Path) -> "dk.Fit":
     fit = dk.open_run(run)
-    for message in fit._cautions():
+    for message in fit._estimates.cautions():
         warnings.warn(message, dk.DsgekitWarning, stacklevel=1)
     return fit
 
@@ -33,8 +32,8 @@ def summary(
     plot: shared.PlotFile = None,
 ) -> None:
     """Posterior means, quantiles and convergence by date, or a plot of the parameters' paths."""
-    fit, names = _open(run), shared.listed(parameter)
-    require_known(names or [], fit.model.priors.index, "estimated parameter")
+    fit = _open(run)
+    names = fit._estimates.named(shared.listed(parameter)) if parameter else None
     print(fit, file=sys.stderr)
     if plot:
         has_fixed = any((run / FIXED_RUN).glob("dates/*.nc"))
@@ -44,7 +43,9 @@ def summary(
         frame = {"parameters": fit.summary, "diagnostics": fit.diagnostics, "modes": fit.modes}[
             table
         ]()
-        frame = frame[frame.index.get_level_values("date").isin(fit._chosen(shared.listed(dates)))]
+        frame = frame[
+            frame.index.get_level_values("date").isin(fit._estimates.chosen(shared.listed(dates)))
+        ]
         if names and table == "parameters":
             frame = frame[frame.index.get_level_values("parameter").isin(names)]
         elif names and table == "modes":
@@ -75,7 +76,7 @@ def irf(
         periods,
         shared.shock_size(size),
         shocks=shared.listed(shock),
-        variables=shared.listed(variable) or fit.model.observables,
+        variables=shared.listed(variable) or fit._estimates.observables,
         cumulative=cumulative,
         log=log,
         dates=shared.listed(dates),
@@ -117,7 +118,7 @@ def fevd(
     fit = _open(run)
     shares = fit.fevd(
         [shared.number(text, "--horizon") for text in shared.listed(horizon) or []] or HORIZONS,
-        variables=shared.listed(variable) or fit.model.observables,
+        variables=shared.listed(variable) or fit._estimates.observables,
         dates=shared.listed(dates),
         quantiles=None,
         draws=draws,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,23 @@ def cautions(
         )
     for note, group in table[table["notes"] != ""].groupby("notes", sort=False):
         yield f"At {spans(group.index, dates)}, {note}."
+
+
+def weights_in_words(settings: Mapping[str, Any]) -> str:
+    if not settings["kernel"]:
+        return "fixed parameters"
+    side, chosen = (
+        "one-sided " * settings["one_sided"],
+        " (chosen)" * ("bandwidth_chosen" in settings),
+    )
+    return f"{side}{settings['kernel']} kernel, bandwidth {settings['bandwidth']:.3g}{chosen}"
+
+
+def convergence_in_words(table: pd.DataFrame) -> str:
+    return (
+        f"converged at {table['converged'].sum()}; lowest ESS {table['ess_bulk'].min():.0f}, "
+        f"highest R-hat {table['r_hat'].max():.3f}"
+    )
 
 
 def several_modes(modes: pd.DataFrame, dates: Sequence[pd.Period]) -> list[str]:

@@ -33,7 +33,7 @@ class Rung:
     horizon: int | None = None  # how many periods NUTS filters; None is all that have weight
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     point: Floats
     log_prior: float
     terms: Floats  # as far as the filter could go, up to the horizon of the rung that priced it
@@ -45,7 +45,7 @@ class _State(NamedTuple):
         return float(weights[: len(self.terms)] @ self.terms[: len(weights)])
 
 
-class _Walker:
+class Walker:
     """One chain at one rung."""
 
     def __init__(self, problem: Problem, evaluator: Evaluator, rung: Rung) -> None:
@@ -57,45 +57,45 @@ class _Walker:
         self._ends = sorted({np.flatnonzero(row)[-1] + 1 for row in self._pricing}, reverse=True)
         self.acceptance = self.divergences = self.jumps = self.swaps = 0.0
 
-    def evaluate(self, point: Floats) -> _State | None:
+    def evaluate(self, point: Floats) -> State | None:
         evaluator = self._evaluator
         # The filter may fail only beyond this date's own horizon.
         for end in (end for end in self._ends if end >= len(self.weights)):
             value = evaluator.log_density(self._padded[:end], point, unconstrained=True)
             if value > -math.inf:
                 terms = evaluator.engine.terms[:end].copy()
-                return _State(point, value - self._padded[:end] @ terms, terms)
+                return State(point, value - self._padded[:end] @ terms, terms)
             if evaluator.status not in (Status.SINGULAR_FORECAST, Status.NOT_FINITE):
                 break
         return None
 
-    def start(self, point: Floats, rng: np.random.Generator) -> _State:
+    def start(self, point: Floats, rng: np.random.Generator) -> State:
         mixture = self.rung.mixture
         fresh = (mixture.draw_start(rng) for _ in range(100))
         points = chain([] if np.isnan(point).any() else [point], fresh, mixture.centres)
         return next(filter(None, map(self.evaluate, points)))
 
-    def prices(self, state: _State) -> Floats:
+    def prices(self, state: State) -> Floats:
         if len(state.terms) < self._ends[0]:
             state = self.evaluate(state.point) or state
         if len(state.terms) < self._ends[0]:
             return np.array([state.price(row) for row in self._pricing])
         return self._pricing @ state.terms[: self._ends[0]]
 
-    def gradient(self, state: _State) -> Floats:
+    def gradient(self, state: State) -> Floats:
         gradient = np.zeros(len(state.point))
         self._evaluator.log_density(self._short, state.point, gradient, unconstrained=True)
         return gradient
 
-    def horizon(self, states: Sequence[_State]) -> int:
+    def horizon(self, states: Sequence[State]) -> int:
         weighted = np.array([state.terms[: len(self.weights)] for state in states]) * self.weights
         tails = weighted[:, ::-1].cumsum(axis=1)[:, ::-1]
         needed = np.flatnonzero(tails.std(axis=0) > _TAIL_SD)
         return int(needed[-1]) + 1 if len(needed) else len(self.weights)
 
     def glide(
-        self, state: _State, path: Trajectory, rng: np.random.Generator
-    ) -> tuple[_State, float]:
+        self, state: State, path: Trajectory, rng: np.random.Generator
+    ) -> tuple[State, float]:
         """NUTS on the shortened likelihood, then a Metropolis step on the rest, so it is exact."""
         point = state.point.copy()
         # Steps of varying length get through the necks where a root nears one.
@@ -120,7 +120,7 @@ class _Walker:
                 return moved, acceptance
         return state, acceptance
 
-    def jump(self, state: _State, rng: np.random.Generator) -> _State:
+    def jump(self, state: State, rng: np.random.Generator) -> State:
         for _ in range(len(self.rung.mixture) - 1):
             proposal, log_ratio = self.rung.mixture.propose_jump(state.point, rng)
             if moved := self.evaluate(proposal):
@@ -131,9 +131,7 @@ class _Walker:
         return state
 
 
-def _swap(
-    walkers: Sequence[_Walker], states: list[_State], k: int, rng: np.random.Generator
-) -> None:
+def _swap(walkers: Sequence[Walker], states: list[State], k: int, rng: np.random.Generator) -> None:
     """Between rungs k and k + 1. The prior cancels, and the terms are at hand."""
     left, right = walkers[k].weights, walkers[k + 1].weights
     gains = [states[k].price(right), states[k + 1].price(left)]
@@ -157,11 +155,11 @@ def run_sweeps(
     """
     evaluator = Evaluator(problem.blueprint)
     path = empty_trajectory(points.shape[1])
-    walkers = [_Walker(problem, evaluator, rung) for rung in rungs]
+    walkers = [Walker(problem, evaluator, rung) for rung in rungs]
     states = [walker.start(point, rng) for walker, point in zip(walkers, points, strict=True)]
     records: list[list[Floats]] = [[] for _ in walkers]
-    visited: list[list[_State]] = [[] for _ in walkers]
-    latest: list[_State | None] = [None] * len(walkers)
+    visited: list[list[State]] = [[] for _ in walkers]
+    latest: list[State | None] = [None] * len(walkers)
     tallies = np.zeros((len(walkers), len(evaluator.tally)), np.int64)
     log_steps = np.zeros(len(walkers))
     for sweep in range(max(sweeps)):

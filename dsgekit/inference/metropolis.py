@@ -12,7 +12,7 @@ from dsgekit.inference.coordinates import Coordinates
 from dsgekit.inference.mixture import Mixture
 from dsgekit.inference.modes import Mode
 from dsgekit.inference.peak import find_peak
-from dsgekit.inference.pooling import Precision
+from dsgekit.inference.pooling import plain_precision
 from dsgekit.inference.problem import USUAL_ESS, Effort, Problem
 from dsgekit.inference.random_walk import advance_chain, start_chain
 from dsgekit.inference.result import date_result, describe_modes, is_converged
@@ -89,11 +89,7 @@ def _advance(problem: Problem, batch: Sequence[_Date], effort: Effort, job: Job)
 def _finish(problem: Problem, date: _Date, effort: Effort, budget: float, job: Job) -> bool:
     """Store the date's result, or else thin its chains to make room for as many steps again."""
     draws = np.concatenate(date.kept, axis=1)
-    precision = Precision(
-        diagnostics.effective_size(draws),
-        diagnostics.r_hat(draws),
-        diagnostics.standard_error(draws),
-    )
+    precision = plain_precision(draws)
     affordable = date.tally.sum() + date.steps <= budget
     if effort.ess and affordable and not is_converged(precision, effort.ess):
         date.kept, date.thin = [draws[:, 1 - effort.draws % 2 :: 2]], 2 * date.thin

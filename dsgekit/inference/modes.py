@@ -41,7 +41,11 @@ class _Reached(Exception):
 
 
 def climb(
-    objective: Objective, start: Floats, factor: Floats, known: Sequence[Mode] = ()
+    objective: Objective,
+    start: Floats,
+    factor: Floats,
+    known: Sequence[Mode] = (),
+    tolerance: float = 2e-3,
 ) -> tuple[Floats, float]:
     """L-BFGS in the coordinates that `factor` makes round."""
     gradient = np.zeros(len(start))
@@ -63,11 +67,11 @@ def climb(
 
     for _ in range(5 if best[1] > -math.inf else 0):
         before = best[1]
-        options = {"gtol": 2e-3, "ftol": 1e-12, "maxcor": 30, "maxfun": 1500}
+        options = {"gtol": tolerance, "ftol": 1e-12, "maxcor": 30, "maxfun": 1500}
         result = scipy.optimize.minimize(
             loss, np.zeros(len(start)), best, "L-BFGS-B", jac=True, options=options
         )
-        if np.abs(result.jac).max() < 1e-2 or best[1] < before + 1e-6:
+        if np.abs(result.jac).max() < 5 * tolerance or best[1] < before + 1e-6:
             break
     return best
 
@@ -97,7 +101,7 @@ class ModeFinder:
     def _objective(self, point: Floats, gradient: Floats) -> float:
         return self._evaluator.log_density(self._weights, point, gradient, unconstrained=True)
 
-    def _describe(self, location: Floats, value: float) -> Mode:
+    def describe(self, location: Floats, value: float) -> Mode:
         spread = self._spread
         scaled = curvature(self._objective, location, 1e-6 * spread) * np.outer(spread, spread)
         values, vectors = np.linalg.eigh(scaled)
@@ -112,13 +116,18 @@ class ModeFinder:
             return
         highest = max((mode.log_density for mode in self.modes), default=-math.inf)
         if value > highest - 25 and all(mode.distance(location) > 0.5 for mode in self.modes):
-            self.modes.append(self._describe(location, value))
+            self.modes.append(self.describe(location, value))
             self.modes.sort(key=lambda mode: -mode.log_mass)
 
     def follow(self, neighbours: Iterable[Mode]) -> None:
         """Start from another date's modes."""
         for mode in neighbours:
             self._climb_from(mode.location, mode.factor)
+
+    def start_from(self, points: Floats) -> None:
+        """Points on a bound are passed over."""
+        for point in points[np.isfinite(points).all(axis=1)]:
+            self._climb_from(point, np.diag(self._spread) / 3)
 
     def _prior_points(self, rng: np.random.Generator) -> Iterator[Floats]:
         size = len(self._spread)
@@ -153,3 +162,10 @@ class ModeFinder:
         """The modes that may carry weight, heaviest first."""
         least = self.modes[0].log_mass + _SMALLEST_LOG_SHARE
         return [mode for mode in self.modes[:_MOST_MODES] if mode.log_mass > least]
+
+
+def fixed_modes(evaluator: Evaluator, weights: Floats, rng: np.random.Generator) -> list[Mode]:
+    """For a posterior that has no neighbours to learn from."""
+    finder = ModeFinder(evaluator, weights)
+    finder.explore(16, rng)
+    return finder.result()

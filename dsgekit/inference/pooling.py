@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
+from dsgekit.inference import diagnostics
 from dsgekit.inference.diagnostics import effective_size
 from dsgekit.numerics.jit import Floats, Ints
 
@@ -20,6 +21,15 @@ class Precision:
     ess_bulk: Floats
     r_hat: Floats
     mcse_mean: Floats
+
+
+def plain_precision(chains: Floats) -> Precision:
+    """Of unweighted draws by (chain, draw, parameter)."""
+    return Precision(
+        diagnostics.effective_size(chains),
+        diagnostics.r_hat(chains),
+        diagnostics.standard_error(chains),
+    )
 
 
 def _log_mixture(prices: Floats, anchor: Ints) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsgekit.errors import OptionError, require_count, require_known
+from dsgekit.inference.options import Options
 from dsgekit.inference.weights import Weighting
 from dsgekit.model.evaluator import Blueprint
 
@@ -34,17 +35,13 @@ class Effort:
     budget: int | None
 
 
-def make_effort(
-    sampler: str,
-    chains: int,
-    draws: int | None,
-    warmup: int | None,
-    thin: int | None,
-    ess: int | None,
-    budget: int | None,
-    earlier: Mapping[str, Any],
-) -> Effort:
+def make_effort(options: Options, earlier: Mapping[str, Any]) -> Effort:
     """What is None comes from the `earlier` settings of the run being extended, if any."""
+    sampler, chains, draws, warmup = options.sampler, options.chains, options.draws, options.warmup
+    thin, ess, budget = options.thin, options.ess, options.budget
+    require_known([sampler], ["nuts", "metropolis", "mode"], "sampler")
+    if sampler == "mode":
+        return Effort(sampler, 1, 1, None, 1, None, None)
     if earlier.get("sampler") != sampler:
         earlier = {}
     warmup = earlier.get("warmup") if warmup is None else warmup
@@ -54,7 +51,6 @@ def make_effort(
         thin = earlier.get("thin")
     if draws is None and earlier and ess == earlier["ess"]:
         draws = earlier["draws"]
-    require_known([sampler], ["nuts", "metropolis"], "sampler")
     chains = require_count(chains, "chains")
     draws = None if draws is None else require_count(draws, "draws", 4)
     warmup = None if warmup is None else require_count(warmup, "warmup", 0)

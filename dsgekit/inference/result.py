@@ -58,10 +58,10 @@ def date_result(
         {"parameter": problem.names},
         {"details": json.dumps(details | statistics)},
     )
-    return _with_steady_states(problem.blueprint, result)
+    return with_steady_states(problem.blueprint, result)
 
 
-def _with_steady_states(blueprint: Blueprint, result: xr.Dataset) -> xr.Dataset:
+def with_steady_states(blueprint: Blueprint, result: xr.Dataset) -> xr.Dataset:
     """A Python function cannot be stored, so what it gives for each kept draw is."""
     if blueprint.external is None:
         return result

@@ -24,6 +24,9 @@ def _same_values(old: dict[str, float], new: dict[str, float]) -> bool:
 
 
 def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
+    if old.kind != new.kind:
+        yield f"it is of the kind '{old.kind}'"
+        return
     if old.model_text != new.model_text:
         pairs = zip(old.model_text.split("\n"), new.model_text.split("\n"), strict=False)
         line = next((f"line {k}" for k, (a, b) in enumerate(pairs, 1) if a != b), "its end")
@@ -37,8 +40,8 @@ def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
         same = (old.data == new.data) | (old.data.isna() & new.data.isna())
         for row, column in np.argwhere(~same.to_numpy())[:1]:
             yield f"the data differ, first in '{old.data.columns[column]}' at {old.data.index[row]}"
-    for name, value in new.settings.items():
-        before = old.settings.get(name)
+    for name in new.settings | old.settings:
+        before, value = old.settings.get(name), new.settings.get(name)
         if name in _MAY_GROW:
             if (value or 0) < (before or 0):
                 yield f"its {name} is {before}, which can grow but not fall to {value}"
@@ -110,9 +113,17 @@ class PartStore(Store):
 
 
 def remaining_parts(
-    store: Store, dates: Sequence[str], effort: Effort, versions: dict[str, str], repair: bool
+    store: Store,
+    dates: Sequence[str],
+    effort: Effort,
+    versions: dict[str, str],
+    repair: bool,
+    joint: bool = False,
 ) -> Iterator[tuple[Part, PartStore]]:
-    """An interrupted part comes first, and whole: its dates' draws depend on one another."""
+    """An interrupted part comes first, and whole: its dates' draws depend on one another.
+
+    The dates of a `joint` run are one draw, so if any must be sampled anew, all are.
+    """
     existing, digests = dict.fromkeys(dates, 0), {}
     for date in sorted(store.finished() & set(dates)):
         try:
@@ -143,6 +154,9 @@ def remaining_parts(
         open_dates = [date for date in part.dates if date not in done]
         if open_dates and all(existing.get(date) == part.existing for date in open_dates):
             yield from run(part, fresh=False)
+    if joint and len(set(existing.values())) > 1:
+        existing.update(dict.fromkeys(existing, 0))
+        done.clear()
     for count in sorted({count for date, count in existing.items() if date not in done}):
         yield from run(Part([d for d, c in existing.items() if c == count], count), fresh=True)
     store.clear_checkpoints()

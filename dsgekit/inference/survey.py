@@ -50,8 +50,8 @@ def _search(
     return pack_modes(finder.result()) | {"tally": evaluator.tally}
 
 
-def feasible_dates(problem: Problem, dates: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-    """The dates that have a posterior to sample, and the reason why each other has none."""
+def infeasible_dates(problem: Problem, dates: Sequence[str]) -> dict[str, str]:
+    """The dates that have no posterior to sample, each with the reason."""
     evaluator, failures = Evaluator(problem.blueprint), {}
     for date in dates:
         finder = ModeFinder(evaluator, problem.weighting.row(problem.labels.index(date)))
@@ -59,9 +59,7 @@ def feasible_dates(problem: Problem, dates: Sequence[str]) -> tuple[list[str], d
             finder.feasible_point()
         except SolutionError as error:
             failures[date] = str(error)
-    if len(failures) == len(dates):
-        raise SolutionError(failures[dates[0]])
-    return [date for date in dates if date not in failures], failures
+    return failures
 
 
 class Survey:
@@ -93,7 +91,9 @@ class Survey:
             self.modes[date] = unpack_modes(result)
             self.tallies[date] = self.tallies.get(date, 0) + result["tally"]
 
-    def scout(self, dates: Sequence[int], report: Callable[[float], None]) -> list[int]:
+    def scout(
+        self, dates: Sequence[int], report: Callable[[float], None], thoroughness: float = 1.0
+    ) -> list[int]:
         """Search afresh about every half bandwidth. Returns the dates searched."""
         bandwidth, scouts = self._problem.weighting.bandwidth, [dates[0]]
         for date in dates[1:]:
@@ -102,7 +102,9 @@ class Survey:
         starts = {}
         for date in scouts:
             in_reach = sum(abs(other - date) <= 2 * bandwidth for other in scouts)
-            starts[date] = _FRESH_STARTS_IN_REACH // min(in_reach, _SCOUTS_IN_REACH)
+            starts[date] = int(thoroughness * _FRESH_STARTS_IN_REACH) // min(
+                in_reach, _SCOUTS_IN_REACH
+            )
         self._round("scout", starts, 0, report)
         return scouts
 
@@ -110,6 +112,10 @@ class Survey:
         """Carry the scouts' modes to these dates, and then each date's to the next."""
         self._round("follow", dict.fromkeys(dates, 1), _SCOUTS_IN_REACH, within(report, 0, 0.7))
         self._round("share", dict.fromkeys(dates, 0), 2, within(report, 0.7, 0.3))
+
+    def carry(self, dates: Sequence[int], report: Callable[[float], None]) -> None:
+        """A quicker `fill_in`: from the two nearest scouts alone."""
+        self._round("carry", dict.fromkeys(dates, 0), 2, report)
 
     def revisit(self, name: str, starts: Mapping[int, Floats]) -> None:
         """Climb from these points, and then from the neighbours' modes."""

@@ -52,6 +52,11 @@ class Weighting:
     def row(self, date: int) -> Floats:
         return self.matrix([date])[0]
 
+    def grid(self) -> list[int]:
+        """Dates about a bandwidth apart, from the first to the last."""
+        count = min(max(round(self.dates / self.bandwidth) + 1, 3), self.dates)
+        return np.linspace(0, self.dates - 1, count).round().astype(int).tolist()
+
 
 def make_weighting(
     periods: int,
@@ -69,7 +74,9 @@ def make_weighting(
     if bandwidth is None:
         bandwidth = math.sqrt(periods - presample)
     if not isinstance(bandwidth, Real) or not 0 < bandwidth < math.inf:
-        raise OptionError(f"The bandwidth must be a positive number of periods, not {bandwidth!r}.")
+        raise OptionError(
+            f"The bandwidth must be a positive number of periods or 'auto', not {bandwidth!r}."
+        )
     return Weighting(
         periods - presample, int(presample), kernel, float(bandwidth), scaling, bool(one_sided)
     )

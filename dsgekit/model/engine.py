@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dsgekit.model.newton import NewtonWork, find_steady_state, steady_state_adjoint
 from dsgekit.model.program import Program
-from dsgekit.numerics.dense import copy, copy_columns, fill, multiply, transpose
+from dsgekit.numerics.dense import add_scaled, copy, copy_columns, fill, multiply, transpose
 from dsgekit.numerics.jit import Floats, compiled, merged
 from dsgekit.numerics.packing import Matrices, Matrix, Vector, call_address
 from dsgekit.numerics.powers import sum_backward, sum_forward
@@ -86,6 +86,9 @@ def _build_system(engine: Engine, dates: int) -> None:
     multiply(noise.loading[1], noise.loading[0], noise.covariance[0])
     transpose(noise.loading_t, noise.loading[0])
     multiply(system.noise, noise.loading[1], noise.loading_t)
+    volatility = engine.filter.general.volatility
+    if len(volatility.excess):
+        transpose(volatility.spread_t, noise.loading[1])
     fill(system.start, 0.0)
     for i in range(m):
         level, trend = (
@@ -145,6 +148,9 @@ def _differentiate(engine: Engine, dates: int, stationary: bool, wide: bool) -> 
 
     scratch, covariance_bar, entries = noise.loading[2], noise.covariance[1], program.covariance
     multiply(scratch, bar.noise, noise.loading[0])
+    volatility = engine.filter.general.volatility
+    if len(volatility.excess):
+        add_scaled(scratch, scratch, 1.0, volatility.pull)
     multiply(covariance_bar, noise.loading_t, scratch)
     if wide:
         _open_wide_adjoint(
@@ -152,13 +158,13 @@ def _differentiate(engine: Engine, dates: int, stationary: bool, wide: bool) -> 
         )
     for e in range(len(entries)):
         registers_bar[entries[e, 2]] += covariance_bar[entries[e, 0], entries[e, 1]]
-    multiply(scratch, bar.noise, noise.loading[1])
+    multiply(noise.loading[1], scratch, noise.covariance[0])
     reduced_bar = engine.solver_adjoint.reduced_bar
     fill(reduced_bar, 0.0)
     copy_columns(reduced_bar[: m + n], 0, bar.dynamics, 0, n)
     for i in range(m + n):
         for j in range(k):
-            reduced_bar[i, n + j] = 2.0 * scratch[i, j]
+            reduced_bar[i, n + j] = 2.0 * noise.loading[1, i, j]
 
     solution_adjoint(
         program.pattern, engine.registers, registers_bar, solver, engine.solver_adjoint

@@ -23,6 +23,7 @@ from dsgekit.solve.form import dense_form
 from dsgekit.solve.qz import solve_qz
 from dsgekit.statespace.diffuse import DiffuseStart
 from dsgekit.statespace.filter import empty_filter
+from dsgekit.statespace.kalman import volatility_work
 
 NOTHING = np.empty(0)
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
@@ -43,6 +44,7 @@ class Blueprint:
     priors: Sequence[Prior]
     estimated: Ints  # their registers
     quantiles: Floats  # (19, priors): at 5%, 10%, ..., 95%
+    drifting_shocks: bool = False  # whether `Evaluator.scale_shocks` may be used
 
 
 def _noise_work(observables: int, states: int, shocks: int) -> NoiseWork:
@@ -145,6 +147,10 @@ class Evaluator:
         addresses = [
             ctypes.cast(callback, ctypes.c_void_p).value or 0 for callback in self._callbacks
         ]
+        noise = _noise_work(pattern.observables, pattern.states, pattern.shocks)
+        volatility = volatility_work(
+            noise.loading[0], len(noise.loading_t), dates if blueprint.drifting_shocks else 0
+        )
         self.engine = helper.engine = Engine(
             program,
             registers,
@@ -153,11 +159,11 @@ class Evaluator:
             solver_work(pattern, blueprint.guess),
             solver_adjoint(pattern),
             Callbacks(addresses[0], addresses[1], addresses[2] if blueprint.external else 0),
-            _noise_work(pattern.observables, pattern.states, pattern.shocks),
-            empty_filter(pattern.observables, pattern.states, dates),
+            noise,
+            empty_filter(pattern.observables, pattern.states, dates, volatility),
             Observations(
                 np.array(blueprint.data, dtype=float, order="C"),
-                blueprint.times,
+                blueprint.times.copy(),
                 blueprint.counted,
                 np.zeros(dates),
                 STARTS.index(blueprint.initial_state),
@@ -181,6 +187,16 @@ class Evaluator:
     def use_recorded(self, places: Ints, values: Floats) -> None:
         """Take these for the results of the model's steady-state function."""
         self._helper.recorded = (places, values)
+
+    def use_data(self, data: Floats, times: Floats | None = None) -> None:
+        """In place of the blueprint's, and of the same shape."""
+        self.engine.observations.data[:] = data
+        if times is not None:
+            self.engine.observations.times[:] = times
+
+    def scale_shocks(self, shocks: Ints, ratios: Floats) -> None:
+        """Multiply these shocks' standard deviations by ratios[date]."""
+        self.engine.filter.general.volatility.excess[:, shocks] = ratios**2 - 1
 
     @property
     def status(self) -> Status:

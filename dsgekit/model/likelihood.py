@@ -1,6 +1,7 @@
 """Joins a model to its data, as the blueprint from which evaluators are built."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,13 +22,12 @@ from dsgekit.errors import (
     suggestion,
 )
 from dsgekit.model.engine import STARTS
-from dsgekit.model.evaluator import NOTHING, Blueprint, Evaluator
+from dsgekit.model.evaluator import NOTHING, Blueprint
+from dsgekit.model.priors import Prior
 from dsgekit.model.program import Program
 from dsgekit.model.specification import Overrides, Specification
 from dsgekit.numerics.jit import Floats
-from dsgekit.numerics.status import REASONS
 from dsgekit.statespace.diffuse import diffuse_dates, unit_root_basis
-from dsgekit.statespace.system import LinearSystem
 
 # The key in a frame's attrs for the date from which observation trends count.
 TREND_ORIGIN = "first_row_of_datafile"
@@ -136,6 +136,16 @@ def _without_free_levels(program: Program, registers: Floats) -> Program:
     )
 
 
+def observed_series(spec: Specification, sample: Sample) -> pd.DataFrame:
+    """The data as the model explains them: in logs, if its file says loglinear."""
+    logged = spec.defaults.loglinear and not spec.defaults.logdata
+    return sample.frame.apply(logarithm) if logged else sample.frame
+
+
+def prefilter_means(spec: Specification, sample: Sample) -> Floats | float:
+    return observed_series(spec, sample).mean().fillna(0).to_numpy() if sample.prefilter else 0.0
+
+
 def make_blueprint(spec: Specification, sample: Sample | None, overrides: Overrides) -> Blueprint:
     """For the likelihood at these parameters; without a sample, only for solving."""
     registers, rule = spec.solve(overrides)
@@ -145,9 +155,7 @@ def make_blueprint(spec: Specification, sample: Sample | None, overrides: Overri
         program = _without_free_levels(program, registers)
     data, times, start = np.empty((0, len(spec.observables))), NOTHING, "stationary"
     if sample:
-        frame = sample.frame
-        if spec.defaults.loglinear and not spec.defaults.logdata:
-            frame = frame.apply(logarithm)
+        frame = observed_series(spec, sample)
         times = sample.first_time + np.arange(len(frame), dtype=float)
         if sample.prefilter:
             frame, times = frame - frame.mean(), times - times.mean()
@@ -168,9 +176,18 @@ def make_blueprint(spec: Specification, sample: Sample | None, overrides: Overri
     )
 
 
-def estimation_blueprint(spec: Specification, sample: Sample | None) -> Blueprint:
-    """Searches start from the calibration, or the initial values, or else a draw of the prior."""
-    priors = spec.estimated.priors
+def estimation_blueprint(
+    spec: Specification,
+    sample: Sample | None,
+    held: Mapping[str, float] | None = None,
+    changed: Mapping[str, Prior] | None = None,
+) -> Blueprint:
+    """Searches start from the calibration, or the initial values, or else a draw of the prior.
+
+    `held` parameters are not estimated, and `changed` priors replace the file's.
+    """
+    held, changed = dict(held or {}), changed or {}
+    priors = {n: changed.get(n, p) for n, p in spec.estimated.priors.items() if n not in held}
     for name in spec.estimated.without_prior:
         raise spec.estimated.positions[name].error(
             f"'{name}' has no prior. Give it one, or two finite bounds for a flat prior."
@@ -192,7 +209,7 @@ def estimation_blueprint(spec: Specification, sample: Sample | None) -> Blueprin
         *rng.permuted(quantiles, axis=0),
     ]:
         try:
-            blueprint = make_blueprint(spec, sample, dict(zip(priors, point, strict=True)))
+            blueprint = make_blueprint(spec, sample, held | dict(zip(priors, point, strict=True)))
             break
         except SolutionError as error:
             failures.append(error)
@@ -207,24 +224,3 @@ def estimation_blueprint(spec: Specification, sample: Sample | None) -> Blueprin
                 )
     positions = np.array([spec.linear.inputs[name] for name in priors])
     return replace(blueprint, priors=started, estimated=positions, quantiles=quantiles)
-
-
-def solve_draws(
-    spec: Specification, evaluator: Evaluator, draws: Floats, recorded: pd.DataFrame | None = None
-) -> LinearSystem:
-    """The solution at each row of estimated parameters.
-
-    `recorded` holds what the model's steady-state function gave for each.
-    """
-    _, _, v, m, n, k, _ = spec.program.pattern
-    engine = evaluator.engine
-    registers = np.empty((len(draws), len(engine.registers)))
-    by_both, state = np.empty((len(draws), v, n + k)), np.empty((len(draws), n, n + k))
-    for i, draw in enumerate(draws):
-        if spec.external and recorded is not None:
-            evaluator.use_recorded(spec.external.places(recorded), recorded.to_numpy()[i])
-        if evaluator.log_density(NOTHING, draw) == -math.inf:
-            raise SolutionError(f"At a stored draw, {REASONS[evaluator.status]}.")
-        registers[i], by_both[i] = engine.registers, engine.solver.policy[:, : n + k]
-        state[i] = engine.solver.reduced[m : m + n, : n + k]
-    return spec.assemble(registers, by_both, state)

@@ -29,6 +29,7 @@ class Linearisation:
     inputs: Mapping[str, int]  # the register that sets each parameter
     in_force: Mapping[str, int]  # the one that holds its value after a run
     steady_equations: tuple[Equation, ...]
+    columns: tuple[str, ...]  # the variables, then the one that each added lead or lag carries
 
 
 class _Jacobian:
@@ -47,6 +48,9 @@ class _Jacobian:
 
     def __len__(self) -> int:
         return len(self._columns)
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(dated.name for dated in self._columns)
 
     def _carry(self, dated: Dated) -> None:
         if dated not in self._columns:
@@ -191,6 +195,7 @@ def linearise(
         inputs | {name: override for name, (override, _) in moments.items()},
         in_force | {name: value for name, (_, value) in moments.items()},
         tuple(every[k] for k in static),
+        jacobian.names(),
     )
 
 

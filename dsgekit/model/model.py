@@ -3,13 +3,17 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from dsgekit.analysis import forecasts, history
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.summaries import QUANTILES, Quantiles
 from dsgekit.data.load import load_data
 from dsgekit.errors import (
     DataError,
@@ -17,6 +21,8 @@ from dsgekit.errors import (
     ModelError,
     OptionError,
     SolutionError,
+    require_count,
+    require_seed,
     suggestion,
 )
 from dsgekit.language.macros import expand_macros
@@ -24,8 +30,17 @@ from dsgekit.language.source import Source, read_text, split_lines
 from dsgekit.model.checks import singularity
 from dsgekit.model.evaluator import NOTHING, Evaluator
 from dsgekit.model.external import SteadyStateFunction
-from dsgekit.model.likelihood import TREND_ORIGIN, Sample, make_blueprint, make_sample
+from dsgekit.model.likelihood import (
+    TREND_ORIGIN,
+    Sample,
+    make_blueprint,
+    make_sample,
+    prefilter_means,
+)
+from dsgekit.model.observed import BATCH, Observed
+from dsgekit.model.simulation import simulate
 from dsgekit.model.solution import Solution
+from dsgekit.model.solved import solve_draws
 from dsgekit.model.specification import Overrides, Specification
 from dsgekit.numerics.status import REASONS, Status
 
@@ -139,6 +154,10 @@ class Model:
         The data and these options default to the file's estimation command.
         """
         sample = self._sample(data, presample, prefilter, initial_state)
+        terms = self._filtered(sample, parameters).engine.terms
+        return pd.Series(terms[sample.presample :], sample.dates, name="log_likelihood")
+
+    def _filtered(self, sample: Sample, parameters: Overrides) -> Evaluator:
         evaluator = Evaluator(make_blueprint(self._spec, sample, parameters))
         self._warn_of_frozen(parameters)
         if evaluator.log_density(np.ones(len(sample.frame)), NOTHING) == -math.inf:
@@ -146,9 +165,105 @@ class Model:
             if evaluator.status == Status.SINGULAR_FORECAST:
                 reason = singularity(self._spec, evaluator, sample) or reason
             raise SolutionError(f"{self._spec.file} has no likelihood here: {reason}")
-        return pd.Series(
-            evaluator.engine.terms[sample.presample :], sample.dates, name="log_likelihood"
+        return evaluator
+
+    def _observed(
+        self, data: Any, parameters: Overrides, quantiles: Quantiles, draws: int
+    ) -> tuple[pd.PeriodIndex, Iterator[Observed]]:
+        """The dates, and batches of copies of the solution: one is enough for a mean."""
+        spec, sample = self._spec, self._sample(data)
+        evaluator = self._filtered(sample, parameters)
+        count = 1 if quantiles is None else require_count(draws, "draws")
+        batches = (
+            solve_draws(spec, evaluator, np.empty((min(BATCH, count - done), 0)))
+            for done in range(0, count, BATCH)
         )
+        centres = prefilter_means(spec, sample)
+        return sample.frame.index, (Observed(b, evaluator.blueprint, centres) for b in batches)
+
+    def _stretches(
+        self, data: Any, parameters: Overrides, quantiles: Quantiles, draws: int, seed: int | None
+    ) -> list[history.Stretch]:
+        dates, batches = self._observed(data, parameters, quantiles, draws)
+        rng = None if quantiles is None else np.random.default_rng(require_seed(seed))
+        return [(dates, (batch.past(range(len(dates)), rng) for batch in batches))]
+
+    def smooth(
+        self,
+        data: Any = None,
+        parameters: Overrides = None,
+        *,
+        variables: Names = None,
+        quantiles: Quantiles = None,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """As `Fit.smooth`, at given parameters. By default the exact means."""
+        stretches = self._stretches(data, parameters, quantiles, draws, seed)
+        names = chosen(variables, self.variables, "variable")
+        return history.smooth(stretches, names, self.shocks, quantiles)
+
+    def historical_decomposition(
+        self,
+        data: Any = None,
+        parameters: Overrides = None,
+        *,
+        variables: Names = None,
+        groups: history.Groups = None,
+    ) -> xr.DataArray:
+        """As `Fit.historical_decomposition`, at given parameters."""
+        stretches = self._stretches(data, parameters, None, 1, None)
+        names = chosen(variables or self.observables, self.variables, "variable")
+        parts = history.decompose(stretches, names, self.shocks, groups, None)
+        return parts.assign_attrs(labels=self._spec.labels())
+
+    def forecast(
+        self,
+        data: Any = None,
+        parameters: Overrides = None,
+        *,
+        periods: int = 8,
+        conditions: Any = None,
+        using: Names = None,
+        variables: Names = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> xr.DataArray:
+        """As `Fit.forecast`, at given parameters."""
+        dates, batches = self._observed(data, parameters, quantiles, draws)
+        return forecasts.forecast(
+            (batch.future(periods) for batch in batches),
+            forecasts.dates_after(dates[-1], require_count(periods, "periods")),
+            chosen(variables or self.observables, self.variables, "variable"),
+            conditions,
+            using,
+            quantiles,
+            np.random.default_rng(require_seed(seed)),
+        ).assign_attrs(labels=self._spec.labels())
+
+    def simulate(
+        self,
+        periods: int | None = None,
+        parameters: Overrides | pd.DataFrame = None,
+        *,
+        shocks: pd.DataFrame | None = None,
+        start: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Every variable by date, from a draw of the stationary state. Observables come with
+        their measurement errors and trends, ready to be estimated on.
+
+        parameters: overrides by name, or a frame with a row for each period, such as `fit.mean`.
+            Agents take each period's values to be permanent.
+        shocks: a frame of given shocks, in the model's units, instead of random ones. The others
+            are zero, and the start is the steady state.
+        start: the first date; by default that of the frames, or else 2000Q1.
+        """
+        rng = np.random.default_rng(require_seed(seed))
+        paths = simulate(self._spec, periods, parameters, shocks, start, rng)
+        self._warn_of_frozen(parameters)
+        return paths
 
     def log_prior(self, parameters: Overrides = None) -> float:
         """At the calibration, with any overrides. Bounds do not renormalise a density."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
-from scipy.special import betaln, gammaln, poch
+from scipy.special import betaln, gammaln, poch, xlog1py, xlogy
 
 from dsgekit.numerics.jit import Floats
 
@@ -44,8 +44,8 @@ class Prior:
     @property
     def start(self) -> float:
         """Where a search begins: the initial value, or else the mean, or else the median."""
-        inside = (x for x in (self.initial, self.mean) if self.lower < x < self.upper)
-        return float(next(inside, self.quantile(np.array(0.5))))
+        inside = [x for x in (self.initial, self.mean) if self.lower < x < self.upper]
+        return float(inside[0] if inside else self.quantile(np.array(0.5)))
 
     def log_density(self, value: float) -> float:
         """As in Dynare, it is not renormalised for the bounds."""
@@ -68,6 +68,21 @@ class Prior:
         law = self._law()
         low, high = law.cdf([self.lower, self.upper])
         return np.clip(law.ppf(low + (high - low) * probability), self.lower, self.upper)
+
+    @property
+    def log_mass(self) -> float:
+        """Of the share of the law that lies within the bounds."""
+        law = self._law()
+        if law.cdf(self.lower) > 0.5:
+            return math.log(law.sf(self.lower) - law.sf(self.upper))
+        return math.log(law.cdf(self.upper) - law.cdf(self.lower))
+
+    def log_kernel(self, values: Floats) -> Floats:
+        """The log density of many values, up to a constant."""
+        inside = (self.lower < values) & (values < self.upper)
+        z = (np.where(inside, values, self.start) - self.shift) / self.scale
+        kernel = xlogy(self.a, z) + xlog1py(self.b, -z) - self.c * z**self.power
+        return np.where(inside, kernel, -np.inf)
 
     @property
     def mode(self) -> float:

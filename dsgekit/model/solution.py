@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from dsgekit.analysis import responses, variance
+from dsgekit.analysis import moments, responses, variance
 from dsgekit.statespace.system import LinearSystem
 
 
@@ -65,3 +65,13 @@ class Solution:
         Horizon 1 is the impact period, and `math.inf` the unconditional variance.
         """
         return variance.variance_shares(self._system, horizons, variables)
+
+    def moments(self, lags: int = 4, *, variables: Sequence[str] | str | None = None) -> xr.Dataset:
+        """The unconditional mean, sd, variance, correlation and autocorrelation.
+
+        They leave out measurement errors. A variable that a unit root drives has only a mean.
+        """
+        system = self._system.select(
+            responses.chosen(variables, self._system.variables, "variable")
+        )
+        return xr.Dataset({each.name: each for each in moments.unconditional_moments(system, lags)})

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from dsgekit.inference.fit import Fit
+from dsgekit.fit.fit import Fit
 from dsgekit.plots.layout import save
 from dsgekit.plots.parameters import parameter_paths
 from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
@@ -26,7 +26,7 @@ def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any, **options: A
 def save_gallery(
     fit: Fit, fixed: Fit | None, folder: Path, workers: int | None, report: Callable[[float], None]
 ) -> None:
-    variables, names = fit.model.observables[:_MOST_PANELS], list(fit.model.priors.index)
+    variables, names = fit._estimates.observables[:_MOST_PANELS], fit._estimates.parameters
     through_time = len(fit.dates) > 1
     first: dict[str, Task] = {"irf": partial(fit.irf, variables=variables, draws=_DRAWS)}
     if through_time:
@@ -42,7 +42,7 @@ def save_gallery(
         results = dict(pool.run(first))
         if through_time:
             figures["variance_shares"] = (variance_shares, results["fevd"])
-        for shock in fit.model.shocks:
+        for shock in fit._estimates.shocks:
             responses = results["irf"].sel(shock=[shock])
             figures[f"irf_{shock}_bands"] = (response_bands, responses)
             if through_time:

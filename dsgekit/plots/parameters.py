@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import chosen
 from dsgekit.errors import OptionError
-from dsgekit.inference.fit import Fit
+from dsgekit.fit.fit import Fit
 from dsgekit.plots.layout import COLOURS, label, panels, styled, year_ticks, years
 
 
@@ -34,7 +34,7 @@ def parameter_paths(
         None if fixed is None else fixed.summary(levels).filter(regex=r"^q\d").droplevel("date")
     )
     time, short = years(fit.dates), ~fit.diagnostics()["converged"].to_numpy()
-    labels = fit.model._spec.labels()
+    labels = fit._estimates.labels
 
     figure, axes = panels(len(names), (2.2, 1.75))
     for axis, name in zip(axes, names, strict=True):

@@ -27,7 +27,7 @@ from dsgekit.runs.files import (
 )
 from dsgekit.runs.store import Arrays, Store
 
-FORMAT = 1
+FORMAT = 2
 _LOCK, _MANIFEST, _MODEL, _DATA = ".lock", "run.json", "model.mod", "data.nc"
 _STARTED = ".starting"
 _REPAIR = "To compute it again, repeat the estimation with repair=True (--repair)."

@@ -15,6 +15,9 @@ class Store:
         self._results: dict[str, xr.Dataset] = {}
         self._failures: dict[str, str] = {}
 
+    def write_inputs(self, inputs: Any) -> None:
+        return
+
     def finished(self) -> set[str]:
         return set(self._results)
 

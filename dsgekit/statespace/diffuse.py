@@ -20,10 +20,11 @@ def unit_root_basis(transition: Floats) -> tuple[Floats, Floats]:
     return vectors[:, :count], vectors[:, count:]
 
 
-def _lyapunov(transition: Floats, noise: Floats) -> Floats:
+def stationary_variance(transition: Floats, noise: Floats) -> Floats:
+    """Each may have a leading axis of draws."""
     total, power = noise.copy(), transition
     for _ in range(30):
-        total += power @ total @ power.T
+        total += power @ total @ power.mT
         power = power @ power
         if np.abs(power).max(initial=0) < 1e-9:
             break
@@ -38,9 +39,10 @@ class DiffuseStart:
         self._transition, self._noise = transition, noise
         unit, rest = self._unit, self._rest = unit_root_basis(transition)
         self._stable = rest.T @ transition @ rest
-        self._settled = _lyapunov(self._stable, rest.T @ noise @ rest)
+        self._settled = stationary_variance(self._stable, rest.T @ noise @ rest)
         self._width = _WIDTH * (np.trace(noise) or 1.0)
-        self.variance = rest @ self._settled @ rest.T + self._width * unit @ unit.T
+        self.stationary_part = rest @ self._settled @ rest.T
+        self.variance = self.stationary_part + self._width * unit @ unit.T
 
     def adjoint(self, variance_bar: Floats) -> tuple[Floats, Floats]:
         """The derivatives by the transition and by the noise.
@@ -48,7 +50,7 @@ class DiffuseStart:
         A change dA turns U by W X, where (W'AW) X - X (U'AU) = -W' dA U.
         """
         unit, rest, stable, transition = self._unit, self._rest, self._stable, self._transition
-        noise_bar = _lyapunov(stable.T, rest.T @ variance_bar @ rest)
+        noise_bar = stationary_variance(stable.T, rest.T @ variance_bar @ rest)
         stable_bar = 2 * noise_bar @ stable @ self._settled
         transition_bar = rest @ stable_bar @ rest.T
         if unit.size and rest.size:

@@ -13,7 +13,13 @@ from dsgekit.statespace.chandrasekhar import (
     chandrasekhar_work,
 )
 from dsgekit.statespace.joint import JointSystem, Prediction, empty_prediction, empty_system
-from dsgekit.statespace.kalman import KalmanWork, kalman_adjoint, kalman_filter, kalman_work
+from dsgekit.statespace.kalman import (
+    KalmanWork,
+    Volatility,
+    kalman_adjoint,
+    kalman_filter,
+    kalman_work,
+)
 
 
 class Filter(NamedTuple):
@@ -24,13 +30,13 @@ class Filter(NamedTuple):
     general: KalmanWork
 
 
-def empty_filter(observables: int, states: int, dates: int) -> Filter:
+def empty_filter(observables: int, states: int, dates: int, volatility: Volatility) -> Filter:
     return Filter(
         empty_system(observables, states, dates),
         empty_system(observables, states, dates),
         empty_prediction(observables, states),
         chandrasekhar_work(observables, states, dates),
-        kalman_work(observables, states, dates),
+        kalman_work(observables, states, dates, volatility),
     )
 
 
@@ -43,7 +49,7 @@ def run_filter(
     Unless `weights` is empty, work.bar gets the derivatives of weights @ terms.
     """
     system, bar, differentiate = work.system, work.bar, len(weights) > 0
-    complete = stationary
+    complete = stationary and len(work.general.volatility.excess) == 0
     for t in range(data.shape[0]):
         for i in range(data.shape[1]):
             complete &= not math.isnan(data[t, i])

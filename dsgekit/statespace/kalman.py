@@ -20,6 +20,22 @@ from dsgekit.statespace.joint import JointSystem, Prediction, predict, predict_a
 LOG_2PI = math.log(2 * math.pi)
 
 
+class Volatility(NamedTuple):
+    """Shock variances that change by date. Such shocks must be independent of all others."""
+
+    excess: Matrix  # (dates, sources): a variance over its usual value, less one; no rows if none
+    loading: Matrix  # (m + n, sources)
+    spread_t: Matrix  # (sources, m + n), the transpose of loading @ covariance
+    pull: Matrix  # (m + n, sources): what the reverse pass adds to noise_bar @ loading
+    scratch: Matrix  # (m + n, sources)
+
+
+def volatility_work(loading: Floats, sources: int, dates: int) -> Volatility:
+    rows = len(loading)
+    scratch = padded(2, rows, sources)
+    return Volatility(padded(dates, sources), loading, padded(sources, rows), *scratch)
+
+
 class KalmanWork(NamedTuple):
     """The first five keep one slot per date for the reverse pass."""
 
@@ -32,9 +48,10 @@ class KalmanWork(NamedTuple):
     mean: Matrix  # (1, m + n)
     state_bar: Matrix  # (1, n)
     update: Matrices  # (2, n, m + n)
+    volatility: Volatility
 
 
-def kalman_work(observables: int, states: int, dates: int) -> KalmanWork:
+def kalman_work(observables: int, states: int, dates: int, volatility: Volatility) -> KalmanWork:
     m, n, slots = observables, states, dates + 1
     return KalmanWork(
         padded(slots, n, n),
@@ -46,6 +63,7 @@ def kalman_work(observables: int, states: int, dates: int) -> KalmanWork:
         padded(1, m + n),
         padded(1, n),
         padded(2, n, m + n),
+        volatility,
     )
 
 
@@ -79,11 +97,16 @@ def kalman_filter(
     With `opened`, the filter starts from system.opening, and not from system.start.
     """
     m, n = data.shape[1], system.start.shape[0]
-    mean, joint = work.mean, step.variance
+    mean, joint, volatility = work.mean, step.variance, work.volatility
     transpose(step.dynamics_t, system.dynamics)
     copy(work.variance[0], system.start)
     for t in range(len(data)):
         predict(system, step, work.variance[t])
+        if len(volatility.excess):
+            for i in range(m + n):
+                for k in range(len(volatility.spread_t)):
+                    volatility.scratch[i, k] = volatility.loading[i, k] * volatility.excess[t, k]
+            add_product(joint, joint, 1.0, volatility.scratch, volatility.spread_t)
         if opened and t == 0:
             copy(joint, system.opening)
         multiply(mean, work.state[t], step.dynamics_t)
@@ -127,7 +150,9 @@ def kalman_adjoint(
     """
     m, n = work.observed.shape[0], system.start.shape[0]
     selector, mean_bar, joint_bar = work.update[0], work.mean, step.variance_bar
+    volatility = work.volatility
     fill(work.state_bar, 0.0)
+    fill(volatility.pull, 0.0)
     for t in range(len(weights) - 1, -1, -1):
         surprise = work.surprise[t, 0]
         fill(selector, 0.0)
@@ -149,5 +174,10 @@ def kalman_adjoint(
             copy(bar.opening, joint_bar)
             break
         predict_adjoint(system, bar, step, work.variance[t])
+        if len(volatility.excess):
+            multiply(volatility.scratch, joint_bar, volatility.loading)
+            for i in range(m + n):
+                for k in range(len(volatility.spread_t)):
+                    volatility.pull[i, k] += volatility.scratch[i, k] * volatility.excess[t, k]
         add_product(bar.dynamics, bar.dynamics, 1.0, mean_bar.T, work.state[t])
         multiply(work.state_bar, mean_bar, system.dynamics)

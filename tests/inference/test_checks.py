@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsgekit as dk
-from dsgekit.inference.report import check_model
+from dsgekit.inference.checkup import check_model
 from tests.support import AUTOREGRESSION, ROOT, estimate, model_from, quarterly
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import dsgekit as dk
-from dsgekit.inference.report import check_model
+from dsgekit.inference.checkup import check_model
 from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "broken_models"

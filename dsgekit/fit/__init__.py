@@ -1,0 +1,1 @@
+"""What users do with any estimator: `estimate`, `open_run` and `Fit`."""

@@ -1,0 +1,80 @@
+"""Evidence that parameters change: between two dates, or at all."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.analysis.summaries import QUANTILES, quantile_levels, quantile_names, sorted_quantiles
+from dsgekit.inference.estimates import NullModel
+from dsgekit.numerics.jit import Floats
+from dsgekit.runs.job import Job
+
+_REPLICATIONS_IN_A_TASK = 10
+
+
+def _order_probabilities(before: Floats, after: Floats) -> tuple[float, float]:
+    """Over all pairs, so that it cannot matter which draws the dates share."""
+    before, after = np.sort(before[~np.isnan(before)]), after[~np.isnan(after)]
+    if not len(before) or not len(after):
+        return np.nan, np.nan
+    below, up_to = (np.searchsorted(before, after, side).mean() for side in ("left", "right"))
+    return below / len(before), 1 - up_to / len(before)
+
+
+def compare_draws(
+    before: xr.DataArray, after: xr.DataArray, paired: bool, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The arrays' last axis runs over draws."""
+    count = min(before.shape[-1], after.shape[-1])
+    old, new = (array.to_numpy()[..., :count].reshape(-1, count) for array in (before, after))
+    gaps = new - (old if paired else old[:, rng.permutation(count)])
+    valid = (~np.isnan(gaps)).sum(axis=1)
+    valid = np.where(valid > 0, valid, np.nan)
+    if paired:
+        chances = np.column_stack([(gaps > 0).sum(axis=1), (gaps < 0).sum(axis=1)]) / valid[:, None]
+    else:
+        chances = np.array(list(map(_order_probabilities, old, new)))
+    levels = quantile_levels(QUANTILES)
+    return pd.DataFrame(
+        np.column_stack(
+            [chances, np.nansum(gaps, axis=1) / valid, sorted_quantiles(gaps.T, levels)]
+        ),
+        before.isel(draw=0).to_series().index if before.ndim > 1 else [before.name],
+        ["increase", "decrease", "mean", *quantile_names(levels)],
+    )
+
+
+def _replicate(null: NullModel, count: int, rng: np.random.Generator) -> Floats:
+    return np.array([null.wander(rng) for _ in range(count)])
+
+
+def step_down(statistics: Floats) -> tuple[Floats, Floats]:
+    """Plain p-values of the first row against all rows, and Westfall and Young's (1993) adjusted
+    ones. Those keep the chance of any false rejection at the level, however the columns depend."""
+    logs = np.log(np.maximum(statistics, 1e-300))
+    scores = (logs - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 1e-12)
+    order = np.argsort(scores[0], kind="stable")
+    exceeded = (np.maximum.accumulate(scores[:, order], axis=1) >= scores[0, order]).mean(axis=0)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(exceeded[::-1])[::-1]
+    return (statistics >= statistics[0]).mean(axis=0), adjusted
+
+
+def constancy_table(null: NullModel, names: list[str], replications: int, job: Job) -> pd.DataFrame:
+    size = _REPLICATIONS_IN_A_TASK
+    tasks = {
+        f"null-{done}": partial(_replicate, null, min(size, replications - done))
+        for done in range(0, replications, size)
+    }
+    found = {}
+    with job.reporter.stage("Simulating the null") as report:
+        for name, rows in job.stream(tasks):
+            found[name] = rows
+            report(len(found) / len(tasks))
+    statistics = np.vstack([null.wander(None), *(found[name] for name in tasks)])
+    plain, adjusted = step_down(statistics)
+    usual = np.maximum(np.median(statistics[1:], axis=0), 1e-300)
+    columns = {"ratio": np.sqrt(statistics[0] / usual), "p_value": plain, "p_adjusted": adjusted}
+    return pd.DataFrame(columns, pd.Index(names, name="parameter"))

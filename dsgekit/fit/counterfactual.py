@@ -1,0 +1,65 @@
+"""Each date's economy with some parameters taken from another date."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.errors import DsgekitWarning, SolutionError
+from dsgekit.fit.dynamics import Dynamics
+from dsgekit.inference.cautions import spans
+from dsgekit.inference.estimates import Estimates, in_batches
+from dsgekit.statespace.system import LinearSystem
+
+
+class Counterfactual(Dynamics):
+    """The result of `Fit.counterfactual`. It has a fit's `irf`, `fevd`, `moments` and the like."""
+
+    def __init__(self, estimates: Estimates, parameters: Sequence[str], source: pd.Period) -> None:
+        super().__init__(estimates)
+        self._names, self._source = list(parameters), source
+        self._columns = [estimates.parameters.index(name) for name in parameters]
+        self._lost: dict[pd.Period, float] = {}
+        self._donors: dict[int, Any] = {}
+
+    def __repr__(self) -> str:
+        return f"<Counterfactual: {', '.join(self._names)} as at {self._source}>"
+
+    def _systems(self, date: pd.Period, draws: int, batch: int) -> Iterator[LinearSystem]:
+        estimates = self._estimates
+        if draws not in self._donors:
+            self._donors = {draws: estimates.points(self._source, draws)[:, self._columns]}
+        points, donors, solved = estimates.points(date, draws).copy(), self._donors[draws], 0
+        if not estimates.joint and date != self._source:
+            # Dates may share draws, and their posteriors are independent: so shuffle.
+            donors = np.random.default_rng(estimates.settings["seed"]).permutation(donors)
+        points[:, self._columns] = donors[np.arange(len(points)) % len(donors)]
+        for rows in in_batches(np.arange(len(points)), batch):
+            system = estimates.systems_at(date, points[rows])
+            solved += len(system.impact)
+            if len(system.impact):
+                yield system
+        if not solved:
+            raise SolutionError(
+                f"With {', '.join(self._names)} as at {self._source}, no draw of {date} has a "
+                "unique stable solution and a valid covariance. Leave that date out."
+            )
+        if solved < len(points):
+            self._lost[date] = 1 - solved / len(points)
+
+    def _across_draws(
+        self, compute: Callable[[LinearSystem], xr.DataArray], *arguments: Any, **options: Any
+    ) -> xr.DataArray:
+        self._lost = {}
+        result = super()._across_draws(compute, *arguments, **options)
+        if self._lost:
+            message = (
+                f"Up to {max(self._lost.values()):.1%} of the mixed draws have no solution, "
+                f"and were "
+                f"left out, at {spans(self._lost, list(result.indexes['date']))}."
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
+        return result

@@ -1,0 +1,211 @@
+"""What each date's parameters imply, if they were to last: responses, shares and moments."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from dsgekit.analysis import moments, responses, variance
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.summaries import QUANTILES, Quantiles, require_memory, summarise
+from dsgekit.errors import DsgekitWarning, require_count
+from dsgekit.inference.cautions import spans
+from dsgekit.inference.estimates import Estimates
+from dsgekit.statespace.system import LinearSystem
+
+_NUMBERS_IN_A_BATCH = 500_000
+
+
+class Dynamics:
+    """Every method gives arrays by date, with the quantiles last, from up to `draws` draws a date.
+
+    `quantiles=None` gives the mean, and `quantiles="draws"` the draws themselves.
+    """
+
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates, self.dates = estimates, estimates.dates
+
+    def _systems(self, date: pd.Period, draws: int, batch: int) -> Iterator[LinearSystem]:
+        return self._estimates.systems(date, draws, batch)
+
+    def _across_draws(
+        self,
+        compute: Callable[[LinearSystem], xr.DataArray],
+        dates: Any,
+        quantiles: Quantiles,
+        draws: int,
+        weight: int = 1,
+    ) -> xr.DataArray:
+        """One date's draws are in memory at a time. `weight` says how many squares of the state's
+        size `compute` needs for a draw."""
+        estimates, draws = self._estimates, require_count(draws, "draws")
+        batch = max(_NUMBERS_IN_A_BATCH // (weight * max(estimates.states, 1) ** 2), 1)
+        wanted, arrays, left_out = estimates.chosen(dates), [], {}
+        with threadpool_limits(1):
+            for date in wanted:
+                like, left_out[date] = summarise(
+                    map(compute, self._systems(date, draws, batch)), quantiles
+                )
+                arrays.append(like.to_numpy())
+                require_memory(
+                    like.size * len(wanted), "This result", "Ask for fewer dates or variables."
+                )
+        if "draw" in like.dims:
+            arrays = [array[..., : min(a.shape[-1] for a in arrays)] for array in arrays]
+        if short := [date for date, share in left_out.items() if share > 0]:
+            message = (
+                f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and "
+                f"were left "
+                f"out, at {spans(short, list(wanted))}. {estimates.why_undefined}"
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
+        coords, attrs = {"date": wanted, **like.coords}, like.attrs | {"labels": estimates.labels}
+        result = xr.DataArray(np.array(arrays), coords, ("date", *like.dims), like.name, attrs)
+        if estimates.mode_only and "quantile" in result.dims:
+            result = result.where(result["quantile"] == 0.5)
+        return result
+
+    def _of_variables(
+        self,
+        compute: Callable[[LinearSystem], xr.DataArray],
+        variables: Names,
+        dates: Any,
+        quantiles: Quantiles,
+        draws: int,
+    ) -> xr.DataArray:
+        names = chosen(variables, self._estimates.variables, "variable")
+        return self._across_draws(lambda s: compute(s.select(names)), dates, quantiles, draws)
+
+    def irf(
+        self,
+        periods: int = 20,
+        size: str | float = "sd",
+        *,
+        shocks: Names = None,
+        variables: Names = None,
+        cumulative: bool | Sequence[str] = False,
+        log: bool = False,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """Impulse responses by (date, shock, variable, horizon, quantile); see `Solution.irf`."""
+        return self._across_draws(
+            lambda system: responses.impulse_responses(
+                system, periods, size, shocks, variables, cumulative, log
+            ),
+            dates,
+            quantiles,
+            draws,
+        )
+
+    def fevd(
+        self,
+        horizons: Sequence[float] | float = variance.HORIZONS,
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """Percent of variance by (date, shock, variable, horizon, quantile); see `Solution.fevd`.
+
+        The mean, unlike the median, adds up to 100 over the shocks.
+        """
+        return self._across_draws(
+            lambda system: variance.variance_shares(system, horizons, variables),
+            dates,
+            quantiles,
+            draws,
+            len(self._estimates.shocks),
+        )
+
+    def local_mean(
+        self,
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """The steady state, by (date, variable): core inflation, say, or the natural rate."""
+        return self._of_variables(moments.local_mean, variables, dates, quantiles, draws)
+
+    def volatility(
+        self,
+        horizon: float = 1,
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """The s.d. of the forecast error, by (date, variable). Horizon 1 gives a VAR's residual,
+        and `math.inf` the unconditional s.d."""
+        return self._of_variables(
+            lambda system: moments.volatility(system, horizon), variables, dates, quantiles, draws
+        )
+
+    def correlation(
+        self,
+        horizon: float = 1,
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """As `volatility`: the errors' correlations, by (date, variable, other)."""
+        return self._of_variables(
+            lambda system: moments.correlation(system, horizon), variables, dates, quantiles, draws
+        )
+
+    def persistence(
+        self,
+        horizons: Sequence[float] | float = (1, 4, 12),
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """R² by (date, variable, horizon): the share of the unconditional variance that shocks
+        at least this many periods old explain."""
+        return self._of_variables(
+            lambda system: moments.persistence(system, horizons), variables, dates, quantiles, draws
+        )
+
+    def moments(
+        self,
+        lags: int = 4,
+        *,
+        variables: Names = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.Dataset:
+        """`Solution.moments` by date. The variables default to the observables."""
+        names = variables or self._estimates.observables
+        likes: list[xr.DataArray] = []
+
+        def flat(system: LinearSystem) -> xr.DataArray:
+            parts = moments.unconditional_moments(system, lags)
+            likes[:] = [part.isel(draw=0) for part in parts]
+            columns = [part.to_numpy().reshape(len(part), -1) for part in parts]
+            return xr.DataArray(np.hstack(columns), dims=("draw", "moment"), name="moments")
+
+        joined = self._of_variables(flat, names, dates, quantiles, draws)
+        ends, last = np.cumsum([like.size for like in likes]), joined.dims[2:]
+        arrays = {
+            like.name: (
+                ("date", *like.dims, *last),
+                part.reshape(len(part), *like.shape, *part.shape[2:]),
+            )
+            for like, part in zip(likes, np.split(joined.to_numpy(), ends[:-1], 1), strict=True)
+        }
+        coords = {name: own for like in (joined, *likes) for name, own in like.coords.items()}
+        return xr.Dataset(arrays, coords, joined.attrs)

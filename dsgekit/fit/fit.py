@@ -1,0 +1,286 @@
+"""The result of an estimation."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from dsgekit.analysis import forecasts, history
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.summaries import QUANTILES, Quantiles, quantile_levels
+from dsgekit.data.sample import locate
+from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known, require_seed
+from dsgekit.fit import change
+from dsgekit.fit.counterfactual import Counterfactual
+from dsgekit.fit.dynamics import Dynamics
+from dsgekit.fit.families import run_estimator
+from dsgekit.inference.estimates import Estimates
+from dsgekit.inference.running import side_job
+
+_COMPARABLE = ("irf", "fevd", "local_mean", "volatility", "correlation", "persistence")
+
+
+class Fit(Dynamics):
+    """Posterior draws for each date. Get one from `estimate` or `open_run`.
+
+    Methods that draw random numbers take a `seed`, which defaults to the run's.
+    """
+
+    def __init__(self, estimates: Estimates) -> None:
+        super().__init__(estimates)
+        self.model, self.failures = estimates.model, estimates.failures
+        self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)
+        self._repeated: dict[pd.Period, Estimates] = {}
+
+    def __repr__(self) -> str:
+        sample, (first, *rest) = self._estimates.inputs.data.index, self._estimates.describe()
+        title = f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {first}"
+        return "\n  ".join([title, *rest])
+
+    def _seed(self, seed: int | None) -> int:
+        return int(self._estimates.settings["seed"] if require_seed(seed) is None else seed)  # type: ignore[arg-type]
+
+    def _date(self, date: Any) -> pd.Period:
+        return self.dates[locate(date, self._estimates.chosen())]
+
+    def _by_date(self, rows: Any) -> pd.DataFrame:
+        columns = pd.Index(self._estimates.parameters, name="parameter")
+        return pd.DataFrame(np.array(list(rows)), self.dates, columns)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """Equally weighted draws by (date, chain, draw), one array a parameter."""
+        return self._estimates.posterior(self._estimates.chosen())
+
+    @cached_property
+    def _moments(self) -> list[Any]:
+        return list(zip(*map(self._estimates.moments, self._estimates.chosen()), strict=True))
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """Posterior means, by date and parameter."""
+        return self._by_date(self._moments[0])
+
+    @property
+    def sd(self) -> pd.DataFrame:
+        """Posterior standard deviations, by date and parameter."""
+        return self._by_date(self._moments[1])
+
+    @property
+    def mode(self) -> pd.DataFrame:
+        """The highest point of each date's posterior."""
+        return self._by_date(map(self._estimates.peak, self._estimates.chosen()))
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES, *, dates: Any = None) -> pd.DataFrame:
+        """By (date, parameter): mean, sd, quantiles (q05, ...), mcse_mean, ess_bulk and r_hat."""
+        estimates, levels = self._estimates, quantile_levels(quantiles)
+        tables = {date: estimates.summary(date, levels) for date in estimates.chosen(dates)}
+        return pd.concat(tables, names=["date", "parameter"])
+
+    def diagnostics(self) -> pd.DataFrame:
+        """By date: the worst ESS and R-hat, how the sampler fared, and rejected draws by reason."""
+        return self._estimates.diagnostics()
+
+    def modes(self) -> pd.DataFrame:
+        """By (date, mode), heaviest first: its share of the posterior, and its draws' means.
+
+        `differs_in` is the parameter that most sets a mode apart from the heaviest, and `gap`
+        that difference in posterior standard deviations.
+        """
+        return self._estimates.modes()
+
+    def to_datatree(self, date: Any = None) -> xr.DataTree:
+        """One date's draws and the data, for ArviZ. Take ESS and R-hat from `summary` instead:
+        where dates share draws, these were resampled."""
+        if date is None and len(self.dates) > 1:
+            raise OptionError(f"Name one date, from {self.dates[0]} to {self.dates[-1]}.")
+        dates = self._estimates.chosen(None if date is None else self._date(date))
+        draws = self._estimates.posterior(dates).isel(date=0, drop=True)
+        observed = self.data.set_axis(self.data.index.astype(str).astype(object)).to_xarray()
+        groups = {"posterior": draws.assign_attrs(date=str(dates[0])), "observed_data": observed}
+        return xr.DataTree.from_dict(groups)
+
+    def _as_of(self, origin: Any, workers: int | None, progress: bool) -> Estimates:
+        estimates, index = self._estimates, self._estimates.inputs.data.index
+        origin = index[-1 if origin is None else locate(origin, index)]
+        if origin == index[-1] and estimates.last_date in self.dates:
+            return estimates
+        if origin not in self._repeated:
+            data, options = estimates.repetition(origin)
+            again = run_estimator(
+                self.model, data, replace(options, workers=workers, progress=progress)
+            )
+            for message in again.cautions():
+                warnings.warn(message, DsgekitWarning, stacklevel=3)
+            self._repeated[origin] = estimates.viewed_alike(again)
+        return self._repeated[origin]
+
+    def forecast(
+        self,
+        periods: int = 8,
+        *,
+        origin: Any = None,
+        conditions: Any = None,
+        using: Names = None,
+        exogenous: Any = None,
+        variables: Names = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 2000,
+        seed: int | None = None,
+        workers: int | None = None,
+        progress: bool = True,
+    ) -> xr.DataArray:
+        """The predictive density by (date, variable, quantile), by default of the observables.
+
+        origin: the last date that is known; by default the sample's last. For another, or if
+            that date was not estimated, the model is estimated again on the data up to it.
+        conditions: paths that some variables must follow: {"r_obs": [1.0, 1.0, None, 1.25]}, or
+            a frame by date. They inform the state and the shocks, but not the parameters.
+        using: the shocks that bring the conditions about, as surprises. By default all do.
+        exogenous: the future of a VAR's exogenous regressors, in the form of `conditions`.
+        quantiles: None gives the mean, and "draws" the simulated paths.
+        """
+        periods, draws = require_count(periods, "periods"), require_count(draws, "draws")
+        names = chosen(
+            variables or self._estimates.observables, self._estimates.variables, "variable"
+        )
+        rng, estimates = (
+            np.random.default_rng(self._seed(seed)),
+            self._as_of(origin, workers, progress),
+        )
+        dates = forecasts.dates_after(estimates.inputs.data.index[-1], periods)
+        with threadpool_limits(1):
+            futures = estimates.futures(periods, draws, exogenous, rng)
+            result = forecasts.forecast(futures, dates, names, conditions, using, quantiles, rng)
+        return result.assign_attrs(labels=estimates.labels)
+
+    def _stretches(self, at: Any, quantiles: Quantiles, draws: int, seed: int | None) -> Any:
+        rng = None if quantiles is None else np.random.default_rng(self._seed(seed))
+        at = None if at is None else self._date(at)
+        return self._estimates.stretches(at, require_count(draws, "draws"), rng)
+
+    def smooth(
+        self,
+        *,
+        at: Any = None,
+        variables: Names = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 200,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """Given all the data: `states` by (date, variable), and `shocks` by (date, shock).
+
+        Each date is read with its own parameters, or with `at` all with that one date's.
+        Quantiles and "draws" come from the simulation smoother; None gives the mean.
+        """
+        estimates, stretches = self._estimates, self._stretches(at, quantiles, draws, seed)
+        names = chosen(variables, estimates.variables, "variable")
+        with threadpool_limits(1):
+            result = history.smooth(stretches, names, estimates.shocks, quantiles)
+        for array in result.values():
+            array.attrs["labels"] = estimates.labels
+        return result
+
+    def historical_decomposition(
+        self,
+        *,
+        at: Any = None,
+        variables: Names = None,
+        groups: history.Groups = None,
+        quantiles: Quantiles = None,
+        draws: int = 200,
+        seed: int | None = None,
+    ) -> xr.DataArray:
+        """Contributions by (date, shock, variable). Their means add up to the data.
+
+        Beside the shocks stand "(initial state)", "(constant)" and any "(measurement error)".
+        groups: shocks to add up, such as {"demand": ["eta_b", "eta_g"]}. at: as in `smooth`.
+        """
+        estimates, stretches = self._estimates, self._stretches(at, quantiles, draws, seed)
+        names = chosen(variables or estimates.observables, estimates.variables, "variable")
+        with threadpool_limits(1):
+            result = history.decompose(stretches, names, estimates.shocks, groups, quantiles)
+        return result.assign_attrs(labels=estimates.labels)
+
+    def counterfactual(self, parameters: Sequence[str] | str, at: Any) -> Counterfactual:
+        """Every date with these parameters as they were `at` one date.
+
+        Hold the policy rule's, or the shocks' sizes, to ask whether policy or luck was good.
+        """
+        estimates = self._estimates
+        return Counterfactual(estimates, estimates.named(parameters), self._date(at))
+
+    def change(
+        self,
+        first: Any,
+        second: Any,
+        of: str = "parameters",
+        *,
+        seed: int | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """From the first date to the second: the probabilities of an increase and of a decrease,
+        and the difference's mean and quantiles.
+
+        of: "parameters", or a method such as "irf" or "volatility", to which the options go.
+        """
+        estimates, dates = self._estimates, [self._date(first), self._date(second)]
+        require_known([of], ["parameters", *_COMPARABLE], "quantity")
+        if dates[0] == dates[1] or estimates.mode_only:
+            raise OptionError("A change needs two different dates, and draws rather than modes.")
+        for name in options.keys() & {"dates", "quantiles"}:
+            raise OptionError(f"A change takes no option {name}.")
+        reach = 2 * (self.settings.get("bandwidth") or 0)
+        if abs(dates[0].ordinal - dates[1].ordinal) < reach:
+            message = (
+                f"{dates[0]} and {dates[1]} lie within two bandwidths ({reach:.0f} periods), "
+                f"so they "
+                "rest on much the same data. The probabilities treat them as independent, and so "
+                "understate the evidence of a change."
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=2)
+        if of == "parameters":
+            names = estimates.named(options.pop("parameters", None))
+            count = require_count(options.pop("draws", 10**9), "draws")
+            require_known(options, ["parameters", "draws"], "option")
+            coords = {"parameter": estimates.parameters}
+            both = [
+                xr.DataArray(estimates.points(date, count).T, coords, ("parameter", "draw"))
+                for date in dates
+            ]
+            both = [array.sel(parameter=names) for array in both]
+        else:
+            values = getattr(self, of)(dates=dates, quantiles="draws", **options)
+            both = [values.sel(date=date, drop=True) for date in dates]
+        rng = np.random.default_rng(self._seed(seed))
+        return change.compare_draws(both[0], both[1], estimates.joint, rng)
+
+    def constancy_test(
+        self,
+        replications: int = 199,
+        *,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """By parameter: does its estimate move more than on data from fixed parameters?
+
+        `ratio` is its s.d. over dates against the usual one there. `p_adjusted` allows for
+        testing them all. The test covers the whole sample, whichever dates were estimated.
+        """
+        replications, seed = require_count(replications, "replications", 19), self._seed(seed)
+        with side_job(seed, workers, scheduler, progress) as job:
+            null = self._estimates.null_model(np.random.default_rng(seed))
+            return change.constancy_table(null, self._estimates.parameters, replications, job)
+
+    def marginal_likelihood(self, *, seed: int | None = None) -> pd.Series | pd.DataFrame:
+        """In logs, by each method that applies. A DSGE model needs fixed parameters for it."""
+        with threadpool_limits(1):
+            return self._estimates.marginal_likelihood(self._seed(seed))

@@ -1,0 +1,121 @@
+"""The bandwidth under which one-sided estimates forecast best."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.sample import select_dates
+from dsgekit.errors import DataError, DsgekitWarning, OptionError, SolutionError
+from dsgekit.inference.options import Options
+from dsgekit.inference.weights import Weighting, make_weighting
+from dsgekit.numerics.jit import Floats
+from dsgekit.runs.job import Job
+
+# Gives the log predictive density of the date after each origin.
+Scorer = Callable[[Weighting, Sequence[int], np.random.Generator], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class BandwidthChoice:
+    """`scores` holds log predictive densities by (date predicted, bandwidth)."""
+
+    scores: pd.DataFrame = field(repr=False)
+
+    @property
+    def bandwidth(self) -> float:
+        """The one with the highest total score."""
+        return float(self.scores.sum().idxmax())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By bandwidth: the total score, its shortfall from the best, and that one's s.e."""
+        gaps = self.scores.rsub(self.scores[self.bandwidth], axis=0)
+        errors = gaps.std() * math.sqrt(len(gaps))
+        return pd.DataFrame({"score": self.scores.sum(), "shortfall": gaps.sum(), "se": errors})
+
+    def __repr__(self) -> str:
+        dates = self.scores.index
+        return (
+            f"Bandwidth {self.bandwidth:g}, by one-step forecasts of {dates[0]}:{dates[-1]}\n"
+            f"{self.table.round(2).to_string()}"
+        )
+
+
+def compare_bandwidths(
+    scorer: Scorer,
+    dates: pd.PeriodIndex,
+    presample: int,
+    options: Options,
+    candidates: Sequence[float] | None,
+    origins: Any,
+    job: Job,
+) -> BandwidthChoice:
+    if options.kernel is None:
+        raise OptionError("Fixed parameters (no kernel) have no bandwidth to choose.")
+    if len(dates) < 8:
+        raise DataError(f"{len(dates)} dates are too few to choose a bandwidth on.")
+    if candidates is None:
+        multiples = 2 ** np.array([-1.5, -1, -0.5, 0, 0.5, 1, 2])
+        candidates = sorted({*np.round(math.sqrt(len(dates)) * multiples, 1).tolist(), len(dates)})
+    places = (
+        list(range(len(dates) // 4, len(dates)))
+        if origins is None
+        else select_dates(origins, dates)
+    )
+    places = [place for place in places if place < len(dates) - 1]
+    weigh = partial(make_weighting, len(dates) + presample, presample, options.kernel)
+    weightings = [
+        weigh(h, options.scaling, True) for h in np.atleast_1d(np.array(candidates, object))
+    ]
+    weightings = sorted(set(weightings), key=lambda weighting: weighting.bandwidth)
+    if len(weightings) < 2 or len(places) < 2:
+        raise OptionError(
+            "Give two or more candidates, and two or more origins before the last date."
+        )
+    tasks = {f"score-{w.bandwidth}": partial(scorer, w, places) for w in weightings}
+    found = {}
+    with job.reporter.stage("Choosing the bandwidth") as report:
+        for name, scores in job.stream(tasks):
+            found[name] = scores
+            report(len(found) / len(tasks))
+    columns = pd.Index([w.bandwidth for w in weightings], name="bandwidth")
+    table = pd.DataFrame(
+        np.column_stack([found[n] for n in tasks]), dates[np.add(places, 1)], columns
+    )
+    if not np.isfinite(table.sum()).any():
+        raise SolutionError("No bandwidth gives every date a finite predictive density.")
+    choice = BandwidthChoice(table)
+    worst = choice.scores[choice.bandwidth].idxmin()
+    if (other := table.drop(worst).sum().idxmax()) != choice.bandwidth and (
+        choice.table["shortfall"][other] > 10
+    ):
+        message = (
+            f"The bandwidth {choice.bandwidth:g} wins by the forecast of {worst} alone; "
+            f"without it, "
+            f"{other:g} does. Consider masking that date, or leaving it out of the origins."
+        )
+        warnings.warn(message, DsgekitWarning, stacklevel=3)
+    return choice
+
+
+def bandwidth_settings(
+    options: Options, earlier: Mapping[str, Any], choose: Callable[[], BandwidthChoice]
+) -> tuple[Any, dict[str, Any]]:
+    """The bandwidth to use, and what to record of its choice. A folder keeps the one it chose."""
+    if not (isinstance(options.bandwidth, str) and options.bandwidth == "auto"):
+        return options.bandwidth, {}
+    chosen = earlier["bandwidth"] if earlier.get("bandwidth_chosen") else choose().bandwidth
+    return chosen, {"bandwidth_chosen": True}
+
+
+def bandwidth_rule(settings: Mapping[str, Any], dates: int) -> float | str | None:
+    """The argument that gives another sample its bandwidth as this one got its own."""
+    if settings.get("bandwidth_chosen"):
+        return "auto"
+    return None if settings["bandwidth"] == math.sqrt(dates) else float(settings["bandwidth"])

@@ -1,0 +1,307 @@
+"""A DSGE model's stored draws, read back."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.analysis.history import Stretch
+from dsgekit.errors import DsgekitWarning, OptionError, RunError
+from dsgekit.inference import cautions
+from dsgekit.inference.bandwidth import bandwidth_rule
+from dsgekit.inference.constant import ConstantModel
+from dsgekit.inference.estimates import Estimates, Labels, at_least, evenly, in_batches
+from dsgekit.inference.evidence import marginal_likelihood
+from dsgekit.inference.options import Options
+from dsgekit.inference.problem import R_HAT_LIMIT, USUAL_ESS
+from dsgekit.inference.result import details_of
+from dsgekit.inference.running import stored_weighting
+from dsgekit.inference.variations import priors_at, stored_priors
+from dsgekit.inference.volatility import drifting_shocks
+from dsgekit.model.evaluator import Blueprint, Evaluator
+from dsgekit.model.external import Recorded
+from dsgekit.model.likelihood import TREND_ORIGIN, Sample, estimation_blueprint, prefilter_means
+from dsgekit.model.model import Model
+from dsgekit.model.observed import BATCH, Observed
+from dsgekit.model.solved import Solved, solve_draws, solve_where_possible
+from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.runs.folder import RunInputs
+from dsgekit.runs.store import Store
+from dsgekit.statespace.system import LinearSystem
+from dsgekit.statespace.timeline import Future
+
+
+class DsgeEstimates(Estimates):
+    def __init__(self, model: Model, inputs: RunInputs, store: Store) -> None:
+        super().__init__(model, inputs, store)
+        self._spec = spec = model._spec
+        self.variables, self.shocks, self.observables = (
+            spec.variables,
+            spec.shocks,
+            spec.observables,
+        )
+        self.states, settings = spec.program.pattern.states, self.settings
+        self.joint, self.mode_only = "drift" in settings, settings["sampler"] == "mode"
+        self._held = settings.get("held", {})
+        names = ("presample", "prefilter", "initial_state", "first_time")
+        self._sample = Sample(inputs.data, *(settings[name] for name in names))
+        self._latest: tuple[pd.Period, xr.Dataset] | None = None
+
+    @cached_property
+    def labels(self) -> Labels:
+        return self._spec.labels()
+
+    @property
+    def parameters(self) -> list[str]:
+        return [name for name in self._spec.estimated.priors if name not in self._held]
+
+    def _result(self, date: pd.Period) -> xr.Dataset:
+        if self._latest is None or self._latest[0] != date:
+            self._latest = date, self.store.load(str(date))
+        return self._latest[1]
+
+    @cached_property
+    def _digests(self) -> dict[pd.Period, xr.Dataset]:
+        """Everything but the draws."""
+        return {
+            date: self._result(date)
+            .drop_dims("draw")
+            .assign(sd=("parameter", self.moments(date)[1]))
+            for date in self.chosen()
+        }
+
+    def chains(self, date: pd.Period) -> Floats:
+        return self._result(date)["draws"].to_numpy()
+
+    def precision(self, date: pd.Period) -> dict[str, Floats]:
+        return {n: self._result(date)[n].to_numpy() for n in ("mcse_mean", "ess_bulk", "r_hat")}
+
+    def peak(self, date: pd.Period) -> Floats:
+        if self.joint:
+            raise OptionError("With drift='shocks' there is no joint density to have a mode.")
+        return self._result(date)["peak"].to_numpy()
+
+    def priors(self, date: pd.Period) -> dict[str, Any]:
+        priors = self._spec.estimated.priors
+        own = priors | priors_at(priors, self.settings.get("priors", []), date)
+        return {name: own[name] for name in self.parameters}
+
+    def posterior(self, dates: pd.PeriodIndex) -> xr.Dataset:
+        arrays = [self.chains(date) for date in dates]
+        # The dates of a half-extended run differ in length.
+        length = min(array.shape[1] for array in arrays)
+        return xr.Dataset(
+            {
+                name: (("date", "chain", "draw"), np.array([a[:, :length, k] for a in arrays]))
+                for k, name in enumerate(self.parameters)
+            },
+            {"date": dates, "chain": range(len(arrays[0])), "draw": range(length)},
+        )
+
+    @property
+    def _wanted_ess(self) -> int:
+        return int(self.settings["ess"] or USUAL_ESS)
+
+    def diagnostics(self) -> pd.DataFrame:
+        rows, rejected = [], []
+        for digest in self._digests.values():
+            details, ess = details_of(digest), digest["ess_bulk"].to_numpy()
+            r_hat = digest["r_hat"].to_numpy().max()
+            converged = ess.min() >= self._wanted_ess and r_hat < R_HAT_LIMIT
+            rows.append(
+                {
+                    "converged": self.mode_only or converged,
+                    "ess_bulk": ess.min(),
+                    "slowest": "" if self.mode_only else self.parameters[ess.argmin()],
+                    "r_hat": r_hat,
+                    "acceptance": details.get("acceptance", math.nan),
+                    "divergent": details.get("divergent", 0.0),
+                    "evaluations": details["evaluations"],
+                    "notes": " and ".join(details["notes"]),
+                }
+            )
+            rejected.append(details["rejected"])
+        counts = pd.DataFrame(rejected, self.dates).fillna(0).astype(int).add_prefix("rejected_")
+        return pd.DataFrame(rows, self.dates).join(counts)
+
+    def modes(self) -> pd.DataFrame:
+        tables = {}
+        for date, digest in self._digests.items():
+            names, means = digest["parameter"].to_numpy(), digest["mode_mean"].to_numpy()
+            sizes = digest["laplace_sd" if self.mode_only else "sd"].to_numpy()
+            gaps = np.abs(means - means[0]) / np.maximum(sizes, 1e-300)
+            facts = {
+                "share": digest["mode_share"].to_numpy(),
+                "share_mcse": digest["mode_share_mcse"].to_numpy(),
+                "differs_in": ["", *names[gaps[1:].argmax(axis=1)]],
+                "gap": gaps.max(axis=1),
+            }
+            # Prefixed, since a parameter may itself be called share or gap.
+            means = pd.DataFrame(means, columns=names).add_prefix("mean_")
+            tables[date] = pd.DataFrame(facts).join(means)
+        return pd.concat(tables, names=["date", "mode"])
+
+    def cautions(self) -> list[str]:
+        had_target = self.settings["ess"] is not None
+        return list(
+            cautions.cautions(self.diagnostics(), self._wanted_ess, had_target, self.failures)
+        )
+
+    def describe(self) -> list[str]:
+        settings = self.settings
+        effort = (
+            "modes only"
+            if self.mode_only
+            else f"{settings['sampler']}, {settings['chains']} chains of {settings['draws']} "
+            f"kept draws"
+        )
+        lines = [
+            cautions.weights_in_words(settings) + "; only the shocks' sizes drift" * self.joint,
+            f"{len(self.dates)} of {len(self.inputs.dates)} date(s); {effort}, seed "
+            f"{settings['seed']}",
+        ]
+        if self._held:
+            lines.append("held: " + ", ".join(f"{n} = {v:.4g}" for n, v in self._held.items()))
+        for change in settings.get("priors", []):
+            lines.append(f"other priors at {change['dates']}: {', '.join(change['priors'])}")
+        if len(self.dates):
+            lines += [] if self.mode_only else [cautions.convergence_in_words(self.diagnostics())]
+            lines += cautions.several_modes(self.modes(), list(self.dates))
+        return lines
+
+    @cached_property
+    def _blueprint(self) -> Blueprint:
+        return estimation_blueprint(self._spec, self._sample, self._held)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        """For solving alone. It has no bounds, which a date's own prior may have moved."""
+        free = {"lower": -math.inf, "upper": math.inf, "a": 0.0, "b": 0.0, "c": 0.0}
+        priors = [replace(prior, **free) for prior in self._blueprint.priors]  # type: ignore[arg-type]
+        return Evaluator(replace(self._blueprint, priors=priors))
+
+    def _available(self, date: pd.Period) -> int:
+        return math.prod(self.chains(date).shape[:2])
+
+    def _solved(self, date: pd.Period, rows: Ints) -> Solved:
+        result, count, recorded = self._result(date), self._available(date), None
+        if "steady_state" in result:
+            table = result["steady_state"].to_numpy().reshape(count, -1)[rows]
+            recorded = pd.DataFrame(table, columns=result["result"].to_numpy())
+        points = self.chains(date).reshape(count, -1)[rows]
+        return solve_draws(self._spec, self._evaluator, points, recorded)
+
+    def systems(self, date: pd.Period, count: int, batch: int) -> Iterator[LinearSystem]:
+        for rows in in_batches(evenly(count, self._available(date)), batch):
+            yield self._solved(date, rows).system()
+
+    def _require_function(self, purpose: str) -> None:
+        if self._spec.external and isinstance(self._spec.external.function, Recorded):
+            raise OptionError(
+                f"{purpose} needs the model's Python steady-state function, which a run folder "
+                "cannot hold. Repeat the call of `estimate`, which returns at once, and use "
+                "its fit."
+            )
+
+    def systems_at(self, date: pd.Period, points: Floats) -> LinearSystem:
+        self._require_function("A counterfactual")
+        evaluator = Evaluator(self._evaluator.blueprint)
+        return solve_where_possible(self._spec, evaluator, points)[0].system()
+
+    def _size_paths(self, rows: Ints) -> Floats:
+        """By (draw, period, shock or error): the standard deviation over that of the first date."""
+        if len(self.dates) < len(self.inputs.dates):
+            raise RunError("This needs every date of the run. Repeat the estimation to finish it.")
+        shocks = drifting_shocks(self._spec, self.parameters)
+        columns = [self.parameters.index(name) for name in shocks]
+        paths = [
+            self.chains(d).reshape(-1, len(self.parameters))[rows][:, columns] for d in self.dates
+        ]
+        sizes = np.stack([paths[0]] * self._sample.presample + paths, axis=1)
+        ratios = np.ones((*sizes.shape[:2], len(self.shocks) + len(self.observables)))
+        ratios[:, :, list(shocks.values())] = sizes / sizes[:, :1]
+        return ratios
+
+    def _observed(self, date: pd.Period, count: int, repeat: bool) -> Iterator[Observed]:
+        """Where only the shocks' sizes drift, the date is of no account: they follow their path."""
+        date = self.dates[0] if self.joint else date
+        rows = (at_least if repeat else evenly)(count, self._available(date))
+        paths = self._size_paths(rows) if self.joint else None
+        centres = prefilter_means(self._spec, self._sample)
+        for places in in_batches(np.arange(len(rows)), BATCH):
+            ratios = None if paths is None else paths[places]
+            yield Observed(self._solved(date, rows[places]), self._blueprint, centres, ratios)
+
+    def futures(
+        self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
+    ) -> Iterator[Future]:
+        if exogenous is not None:
+            raise OptionError("A DSGE model has no exogenous regressors. Use conditions.")
+        return (batch.future(periods) for batch in self._observed(self.last_date, count, True))
+
+    def stretches(
+        self, at: pd.Period | None, count: int, rng: np.random.Generator | None
+    ) -> Iterator[Stretch]:
+        index = self.inputs.data.index
+
+        def stretch(date: pd.Period, reported: range) -> Stretch:
+            batches = self._observed(date, count, rng is not None)
+            return index[reported], (batch.past(reported, rng) for batch in batches)
+
+        if at is not None and self.joint:
+            raise OptionError("With drift='shocks' the parameters are fixed, so leave out `at`.")
+        if at is not None or self.joint or not self.drifts:
+            yield stretch(self.chosen(at)[-1], range(len(index)))
+            return
+        for date in self.chosen():
+            yield stretch(date, range(index.get_loc(date), index.get_loc(date) + 1))
+
+    def repetition(self, origin: pd.Period) -> tuple[pd.DataFrame, Options]:
+        self._require_function("Estimating again")
+        settings, data = self.settings, self.inputs.data.loc[:origin].copy()
+        data.attrs[TREND_ORIGIN] = str(data.index[0] - settings["first_time"] + 1)
+        kept = {f.name: settings[f.name] for f in fields(Options) if f.name in settings}
+        if settings["sampler"] != "metropolis":
+            del kept["thin"]
+        if self.mode_only:
+            del kept["draws"], kept["chains"]
+        kept["dates"] = origin if self.drifts and not self.joint else None
+        kept["bandwidth"] = bandwidth_rule(settings, len(self._sample.dates))
+        kept["hold"] = list(self._held) if settings.get("held_at_mode") else self._held or None
+        kept["priors"] = stored_priors(settings.get("priors", []), origin)
+        return data, Options(**kept)
+
+    def marginal_likelihood(self, seed: int) -> pd.Series:
+        if self.drifts:
+            raise OptionError(
+                "Only a fit with fixed parameters (kernel=None) has a marginal likelihood. To "
+                "compare bandwidths, use choose_bandwidth."
+            )
+        self._require_function("The marginal likelihood")
+        date = self.chosen()[0]
+        blueprint = estimation_blueprint(self._spec, self._sample, self._held, self.priors(date))
+        weights = stored_weighting(self.settings, len(self.inputs.data)).row(0)
+        starts = np.vstack([self.peak(date), self._result(date)["mode_mean"]])
+        draws = None if self.mode_only else self.chains(date)
+        values, notes = marginal_likelihood(
+            Evaluator(blueprint), weights, starts, draws, np.random.default_rng(seed)
+        )
+        for note in notes:
+            warnings.warn(note, DsgekitWarning, stacklevel=3)
+        return values
+
+    def null_model(self, rng: np.random.Generator) -> ConstantModel:
+        if self.joint or "priors" in self.settings or not self.drifts:
+            raise OptionError(
+                "The test of constancy needs a fit with a kernel, in which all estimated "
+                "parameters drift under the same priors at every date."
+            )
+        self._require_function("The test of constancy")
+        weighting = stored_weighting(self.settings, len(self.inputs.data))
+        return ConstantModel(self._spec, self._blueprint, weighting, self._sample.prefilter, rng)

@@ -1,0 +1,47 @@
+"""The arguments of `estimate`, as one record."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from dsgekit.errors import OptionError
+
+KERNEL_OPTIONS = ("kernel", "bandwidth", "scaling", "one_sided")
+DSGE_OPTIONS = ("presample", "prefilter", "initial_state", "drift", "hold", "priors", "sampler")
+
+
+@dataclass(frozen=True)
+class Options:
+    dates: Any = None
+    kernel: str | None = "normal"
+    bandwidth: float | str | None = None
+    scaling: str = "effective"
+    one_sided: bool = False
+    drift: str = "all"
+    hold: Any = None
+    priors: Any = None
+    presample: int | None = None
+    prefilter: bool | None = None
+    initial_state: str | None = None
+    sampler: str = "nuts"
+    ess: int | None = None
+    budget: int | None = None
+    draws: int | None = None
+    warmup: int | None = None
+    thin: int | None = None
+    chains: int = 4
+    seed: int | None = None
+    out: str | Path | None = None
+    repair: bool = False
+    workers: int | None = None
+    scheduler: Any = None
+    progress: bool = True
+
+    def refuse(self, names: Iterable[str], what: str) -> None:
+        """An option that would do nothing is a mistake."""
+        defaults = {field.name: field.default for field in fields(self)}
+        for name in names:
+            value, default = getattr(self, name), defaults[name]
+            if value is not None if default is None else value != default:
+                raise OptionError(f"The option {name} does not apply to {what}.")

@@ -1,0 +1,126 @@
+"""Solved draws of a model set against the data: their past, their future, and data like it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsgekit.analysis.responses import orthogonal_impulses
+from dsgekit.model.evaluator import Blueprint
+from dsgekit.model.solved import Solved
+from dsgekit.numerics.jit import Floats
+from dsgekit.statespace.diffuse import DiffuseStart, stationary_variance
+from dsgekit.statespace.smoother import Smoothed, Smoother
+from dsgekit.statespace.timeline import Future, Past, Step, run_steps, symmetric_root
+
+BATCH = 250  # draws in memory at a time
+
+
+class Observed:
+    """An observable stands for its measured series: with its error, its trend and `centres`,
+    the means that a prefilter took out.
+
+    `ratios`, by (draw, date, shock or error), scale the standard deviations.
+    """
+
+    def __init__(
+        self,
+        solved: Solved,
+        blueprint: Blueprint,
+        centres: Floats | float = 0.0,
+        ratios: Floats | None = None,
+    ) -> None:
+        spec, program, registers = solved.spec, blueprint.program, solved.registers
+        _, _, _, m, n, k, _ = program.pattern
+        self._spec, self._blueprint, self._ratios = spec, blueprint, ratios
+        self._measured = [spec.variables.index(name) for name in spec.observables]
+        v = len(spec.variables)
+        self._filtered = [*self._measured, *range(v, v + n)]
+        both = np.zeros((len(solved), v + n, n + k + m))
+        both[:, :v, : n + k] = solved.policy[:, :v]
+        both[:, self._filtered, : n + k] = solved.reduced
+        both[:, self._measured, range(n + k, n + k + m)] = 1.0
+        self._dynamics, self._loading = both[..., :n].copy(), both[..., n:].copy()
+        self._covariance = solved.covariance()
+        self._level, self._trend = np.zeros((2, len(solved), v + n))
+        self._means, self._slopes = registers[:, program.means], registers[:, program.trends]
+        self._level[:, :v] = registers[:, program.steady]
+        self._level[:, self._measured] = self._means + centres
+        self._trend[:, self._measured] = self._slopes
+
+        transition, pushes = self._dynamics[:, v:], self._loading[:, v:]
+        noise = pushes @ self._covariance @ pushes.mT
+        if blueprint.initial_state == "stationary":
+            self._start = self._settled = stationary_variance(transition, noise)
+        else:
+            starts = list(map(DiffuseStart, transition, noise))
+            self._start = np.array([start.variance for start in starts])
+            self._settled = np.array([start.stationary_part for start in starts])
+
+    def _steps(self, periods: range, loading: Floats) -> list[Step]:
+        times = self._blueprint.times[0] + np.array(periods)
+        if not self._trend.any():
+            return [Step(self._level, self._dynamics, loading)] * len(periods)
+        return [Step(self._level + time * self._trend, self._dynamics, loading) for time in times]
+
+    def _loaded(self, smoother: Smoother | None = None) -> Iterator[tuple[Smoother, Floats]]:
+        """For each draw in turn, the smoother and the data less their means."""
+        data, times = self._blueprint.data, self._blueprint.times
+        smoother = smoother or self.smoother()
+        dynamics, loading = self._dynamics[:, self._filtered], self._loading[:, self._filtered]
+        for i, start in enumerate(self._start):
+            ratios = None if self._ratios is None else self._ratios[i]
+            smoother.load(dynamics[i], loading[i], self._covariance[i], start, ratios)
+            yield smoother, data - self._means[i] - times[:, None] * self._slopes[i]
+
+    def smoother(self) -> Smoother:
+        _, _, _, m, n, k, _ = self._blueprint.program.pattern
+        return Smoother(m, n, k + m, len(self._blueprint.data))
+
+    def _unconditional(self, rng: np.random.Generator) -> Smoothed:
+        """A unit root starts at zero: given the data, its start makes no difference."""
+        count, dates = len(self._start), len(self._blueprint.data)
+        start = symmetric_root(self._settled) @ rng.normal(size=(*self._start.shape[:2], 1))
+        root = orthogonal_impulses(self._covariance)
+        shocks = rng.normal(size=(count, dates, root.shape[1])) @ root.mT
+        return Smoothed(start[..., 0], shocks if self._ratios is None else shocks * self._ratios)
+
+    def smoothed(
+        self, rng: np.random.Generator | None, smoother: Smoother | None = None
+    ) -> Smoothed:
+        """By draw: the means given the data, or with `rng` a draw given the data."""
+        if rng is None:
+            each = [loaded.mean(data) for loaded, data in self._loaded(smoother)]
+        else:
+            priors = map(Smoothed, *self._unconditional(rng))
+            each = [loaded.draw(data, next(priors)) for loaded, data in self._loaded(smoother)]
+        return Smoothed(*map(np.array, zip(*each, strict=True)))
+
+    def past(self, reported: range, rng: np.random.Generator | None) -> Past:
+        start, shocks = self.smoothed(rng)
+        steps = self._steps(range(reported.stop), self._loading)
+        moves = zip(steps, shocks.swapaxes(0, 1), strict=False)
+        spec = self._spec
+        errors = len(spec.observables)
+        return Past(spec.variables, spec.shocks, errors, start, moves, reported.start)
+
+    def future(self, periods: int) -> Future:
+        """The shocks keep the sizes of the last date."""
+        states = []
+        for smoother, data in self._loaded():
+            smoother.mean(data)
+            states.append(smoother.last_state())
+        means, variances = map(np.array, zip(*states, strict=True))
+        root, dates = orthogonal_impulses(self._covariance), len(self._blueprint.data)
+        if self._ratios is not None:
+            root = root * self._ratios[:, -1, :, None]
+        steps = self._steps(range(dates, dates + periods), self._loading @ root)
+        names = self._spec.variables
+        known = np.empty((0, len(names)))
+        return Future(names, self._spec.shocks, means, symmetric_root(variances), steps, known)
+
+    def data_like(self, rng: np.random.Generator) -> Floats:
+        """By (draw, date, observable): new data, with the gaps of the real ones."""
+        start, shocks = self._unconditional(rng)
+        steps = self._steps(range(shocks.shape[1]), self._loading)
+        path = run_steps(steps, start, shocks.swapaxes(0, 1))[:, :, self._measured].swapaxes(0, 1)
+        return np.where(np.isnan(self._blueprint.data), np.nan, path)

@@ -1,0 +1,65 @@
+"""A system laid over periods, as forecasts and histories need it. Arrays lead with draws."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgekit.numerics.jit import Floats
+
+
+class Step(NamedTuple):
+    """One period: [y_t; s_t] = offset + dynamics @ s_{t-1} + loading @ e_t."""
+
+    offset: Floats  # (draws, variables + states)
+    dynamics: Floats  # (draws, variables + states, states)
+    loading: Floats  # (draws, variables + states, shocks)
+
+    def take(self, state: Floats, shocks: Floats) -> tuple[Floats, Floats]:
+        """This period's variables and state."""
+        moved = self.dynamics @ state[..., None] + self.loading @ shocks[..., None]
+        both, count = self.offset + moved[..., 0], self.offset.shape[1] - state.shape[1]
+        return both[:, :count], both[:, count:]
+
+    def state_only(self, variables: int) -> "Step":
+        return Step(*(part[:, variables:] for part in self))
+
+
+@dataclass(frozen=True)
+class Future:
+    """The state is state + state_root @ z. That z and the steps' shocks are standard normal."""
+
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    state: Floats  # (draws, states)
+    state_root: Floats  # (draws, states, any number)
+    steps: Sequence[Step]
+    known: Floats  # (leading steps, variables): a ragged edge's values, and NaN
+
+
+@dataclass(frozen=True)
+class Past:
+    """A course of shocks that gives the data. `moves` can be gone through once."""
+
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    errors: int  # how many measurement errors follow the shocks
+    start: Floats  # (draws, states)
+    moves: Iterable[tuple[Step, Floats]]  # each with its shocks, (draws, shocks + errors)
+    skipped: int  # leading periods that are not to be reported
+
+
+def run_steps(steps: Iterable[Step], state: Floats, shocks: Floats) -> Floats:
+    """The variables by (period, draw, variable), from shocks by (period, draw, shock)."""
+    path = []
+    for step, own in zip(steps, shocks, strict=True):
+        values, state = step.take(state, own)
+        path.append(values)
+    return np.array(path)
+
+
+def symmetric_root(variance: Floats) -> Floats:
+    """root @ root.T is the variance, which may be singular. Unlike eigenvectors, it is unique."""
+    values, vectors = np.linalg.eigh(variance)
+    return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
