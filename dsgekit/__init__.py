@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dsgekit.inference.posterior import LocalPosterior
     from dsgekit.model.model import Model, load_model
     from dsgekit.model.solution import Solution
+    from dsgekit.report.report import save_report
 
 __all__ = [
     "DsgekitError",
@@ -30,6 +31,7 @@ __all__ = [
     "load_model",
     "open_run",
     "plots",
+    "save_report",
     "save_table",
 ]
 
@@ -45,6 +47,7 @@ _HOMES = {
     "load_data": "data.load",
     "load_model": "model.model",
     "open_run": "fit.estimate",
+    "save_report": "report.report",
     "save_table": "data.tables",
 }
 

@@ -9,8 +9,28 @@ import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli import reading
 from dsgekit.cli.models import open_model
+from dsgekit.errors import OptionError
 
 FIXED_RUN = "fixed"
+
+
+def _held(items: list[str] | None) -> Any:
+    if not items or not any("=" in item for item in items):
+        return items
+    return {n: shared.number(v, "--hold") for n, v in shared.assignments(items, "--hold").items()}
+
+
+def _priors(items: list[str] | None) -> dict[str, Any] | None:
+    priors: dict[str, Any] = {}
+    for item in items or []:
+        if len(item.split()) < 3:
+            raise OptionError(f"Write --prior 'DATES NAME mean=2 sd=0.2', not '{item}'.")
+        dates, name, *fields = item.split()
+        priors.setdefault(dates, {})[name] = {
+            field: value if field == "family" else shared.number(value, f"The prior's {field}")
+            for field, value in shared.assignments(fields, "--prior").items()
+        }
+    return priors or None
 
 
 def estimate(
@@ -23,20 +43,23 @@ def estimate(
     read: reading.Settings = None,
     define: shared.Defines = None,
     dates: shared.Dates = None,
-    kernel: Annotated[
-        str, Option(help="normal, flat or epanechnikov; none for fixed parameters.")
-    ] = "normal",
-    bandwidth: Annotated[
-        float | None, Option(help="In periods. Default: the square root of the sample's length.")
+    kernel: shared.Kernel = "normal",
+    bandwidth: shared.Bandwidth = None,
+    scaling: shared.Scaling = "effective",
+    one_sided: shared.OneSided = False,
+    drift: Annotated[str, Option(help="all, or shocks to let only their sizes drift.")] = "all",
+    hold: Annotated[
+        list[str] | None,
+        Option(help="NAME to keep at its fixed-sample mode, or NAME=VALUE; with commas."),
     ] = None,
-    scaling: Annotated[
-        str, Option(help="effective, or thesis for weights that sum to 2H + 1.")
-    ] = "effective",
-    one_sided: Annotated[bool, Option("--one-sided", help="Give later dates no weight.")] = False,
+    prior: Annotated[
+        list[str] | None,
+        Option(help="'1984Q1: r_pi mean=2 sd=0.2': another prior at some dates. Repeatable."),
+    ] = None,
     presample: Annotated[int | None, Option(help="Dates that only start the filter.")] = None,
     prefilter: Annotated[bool | None, Option(help="Take the means out of data and model.")] = None,
     initial_state: Annotated[str | None, Option(help="stationary, diffuse or wide.")] = None,
-    sampler: Annotated[str, Option(help="nuts or metropolis.")] = "nuts",
+    sampler: Annotated[str, Option(help="nuts, metropolis, or mode for modes alone.")] = "nuts",
     ess: Annotated[
         int | None, Option(help="Sample until every parameter has this ESS. Default for nuts: 400.")
     ] = None,
@@ -47,12 +70,12 @@ def estimate(
     chains: Annotated[int, Option(help="Independent chains.")] = 4,
     seed: Annotated[int | None, Option(help="Default: one is drawn, and stored.")] = None,
     repair: Annotated[bool, Option("--repair", help="Compute damaged dates again.")] = False,
-    workers: Annotated[int | None, Option(help="Processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
+    workers: shared.WorkerCount = None,
+    scheduler: shared.Scheduler = None,
     plots: Annotated[
         bool, Option(help="Also fit fixed parameters, and leave figures in OUT/plots.")
     ] = True,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Estimate a model at every date, and plot how it changes."""
     from dsgekit.plots.gallery import save_gallery
@@ -64,6 +87,7 @@ def estimate(
         "presample": presample,
         "prefilter": prefilter,
         "initial_state": initial_state,
+        "hold": _held(shared.listed(hold)),
         "sampler": sampler,
         "ess": ess,
         "budget": budget,
@@ -81,9 +105,11 @@ def estimate(
         frame,
         dates=shared.listed(dates),
         kernel=None if kernel == "none" else kernel,
-        bandwidth=bandwidth,
+        bandwidth=shared.bandwidth(bandwidth),
         scaling=scaling,
         one_sided=one_sided,
+        drift=drift,
+        priors=_priors(prior),
         seed=seed,
         out=out,
         **common,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import dsgekit as dk
-from dsgekit.cli import estimating, models, reading, results
+from dsgekit.cli import drift, estimating, models, projecting, reading, results
 
 app = typer.Typer(
     add_completion=False,
@@ -19,10 +19,16 @@ app = typer.Typer(
 for command in (
     models.check,
     models.solve,
+    models.simulate,
     estimating.estimate,
     results.summary,
     results.irf,
     results.fevd,
+    projecting.forecast,
+    projecting.history,
+    drift.change,
+    drift.constancy,
+    projecting.report,
     reading.data,
     models.compare,
 ):

@@ -55,10 +55,31 @@ def solve(
         cumulative=cumulative,
         log=log,
     )
-    if plot:
-        shared.save_plot(dk.plots.response_bands(responses), plot)
-    if out or not plot:
-        shared.show(responses.to_series().unstack("variable", sort=False), out)
+    table = responses.to_series().unstack("variable", sort=False)
+    shared.present(table, out, lambda: dk.plots.response_bands(responses), plot)
+
+
+def simulate(
+    model: shared.ModelName,
+    periods: Annotated[int | None, Option(help="Default: as many as the paths have.")] = None,
+    paths: Annotated[
+        str | None, Option(help="A data file with a column for each drifting parameter.")
+    ] = None,
+    start: Annotated[str | None, Option(help="The first date. Default: 2000Q1.")] = None,
+    define: shared.Defines = None,
+    variable: shared.Variables = None,
+    seed: Annotated[int | None, Option(help="Default: a fresh one.")] = None,
+    out: shared.TableFile = None,
+) -> None:
+    """Simulate data, at the calibration or along paths of the parameters."""
+    from dsgekit.analysis.responses import chosen
+
+    loaded = open_model(model, define)
+    names = chosen(
+        shared.listed(variable) or loaded.observables or None, loaded.variables, "variable"
+    )
+    frame = loaded.simulate(periods, dk.load_data(paths) if paths else None, start=start, seed=seed)
+    shared.show(frame[names], out)
 
 
 def check(

@@ -1,6 +1,7 @@
 """Arguments that several commands take, and how tables leave the program."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,6 +37,17 @@ TableFile = Annotated[
     Path | None, Option("--out", help="Save the table as .csv or .tex, instead of printing it.")
 ]
 PlotFile = Annotated[Path | None, Option("--plot", help="Save a plot as .png, .pdf or .svg.")]
+RunSeed = Annotated[int | None, Option("--seed", help="Default: the run's.")]
+WorkerCount = Annotated[int | None, Option("--workers", help="Processes. Default: one a core.")]
+Scheduler = Annotated[str | None, Option("--scheduler", help="A Dask scheduler's address.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+Kernel = Annotated[str, Option(help="normal, flat or epanechnikov; none for fixed parameters.")]
+Bandwidth = Annotated[
+    str | None,
+    Option(help="In periods, or auto to choose it. Default: the root of the sample's length."),
+]
+Scaling = Annotated[str, Option(help="effective, or thesis for weights that sum to 2H + 1.")]
+OneSided = Annotated[bool, Option("--one-sided", help="Give later dates no weight.")]
 
 
 def listed(values: list[str] | None) -> list[str] | None:
@@ -52,6 +64,12 @@ def number(text: str, what: str) -> float:
 
 def shock_size(text: str) -> str | float:
     return text if text in ("sd", "unit") else number(text, "--size, unless it is sd or unit,")
+
+
+def bandwidth(text: str | None) -> float | str | None:
+    return (
+        text if text is None or text == "auto" else number(text, "--bandwidth, unless it is auto,")
+    )
 
 
 def assignments(values: list[str] | None, option: str) -> dict[str, str]:
@@ -82,8 +100,12 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
         print(f"Saved {out}", file=sys.stderr)
 
 
-def save_plot(figure: Any, path: Path) -> None:
-    from dsgekit.plots.layout import save
+def present(table: Any, out: Path | None, draw: Callable[[], Any], plot: Path | None) -> None:
+    """The table is printed only if neither it nor a plot is to be saved."""
+    if plot:
+        from dsgekit.plots.layout import save
 
-    save(figure, path)
-    print(f"Saved {path}", file=sys.stderr)
+        save(draw(), plot)
+        print(f"Saved {plot}", file=sys.stderr)
+    if out or not plot:
+        show(table, out)

@@ -3,20 +3,26 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli.estimating import FIXED_RUN
+from dsgekit.errors import OptionError
 
 
-def _open(run: Path) -> "dk.Fit":
+def open_checked(run: Path) -> "dk.Fit":
     fit = dk.open_run(run)
     for message in fit._estimates.cautions():
         warnings.warn(message, dk.DsgekitWarning, stacklevel=1)
     return fit
+
+
+def open_fixed(run: Path) -> "dk.Fit | None":
+    """The fixed-parameter fit that `estimate` left in the folder."""
+    return dk.open_run(run / FIXED_RUN) if any((run / FIXED_RUN).glob("dates/*.nc")) else None
 
 
 def summary(
@@ -26,31 +32,30 @@ def summary(
         list[str] | None, Option("--parameter", help="Names, with commas. Default: all.")
     ] = None,
     table: Annotated[
-        Literal["parameters", "diagnostics", "modes"], Option(help="Which table to give.")
+        Literal["parameters", "diagnostics", "modes", "marginal-likelihood"],
+        Option(help="Which table to give."),
     ] = "parameters",
     out: shared.TableFile = None,
     plot: shared.PlotFile = None,
 ) -> None:
     """Posterior means, quantiles and convergence by date, or a plot of the parameters' paths."""
-    fit = _open(run)
+    fit = open_checked(run)
     names = fit._estimates.named(shared.listed(parameter)) if parameter else None
     print(fit, file=sys.stderr)
-    if plot:
-        has_fixed = any((run / FIXED_RUN).glob("dates/*.nc"))
-        fixed = dk.open_run(run / FIXED_RUN) if has_fixed else None
-        shared.save_plot(dk.plots.parameter_paths(fit, fixed, parameters=names), plot)
-    if out or not plot:
-        frame = {"parameters": fit.summary, "diagnostics": fit.diagnostics, "modes": fit.modes}[
-            table
-        ]()
-        frame = frame[
-            frame.index.get_level_values("date").isin(fit._estimates.chosen(shared.listed(dates)))
-        ]
-        if names and table == "parameters":
+    wanted = fit._estimates.chosen(shared.listed(dates))
+    if table == "parameters":
+        frame = fit.summary(dates=wanted) if out or not plot else None
+        if names and frame is not None:
             frame = frame[frame.index.get_level_values("parameter").isin(names)]
-        elif names and table == "modes":
+    else:
+        frame = getattr(fit, table.replace("-", "_"))()
+        if "date" in frame.index.names:
+            frame = frame[frame.index.get_level_values("date").isin(wanted)]
+        if names and table == "modes":
             frame = frame[[*frame.columns[:4], *(f"mean_{name}" for name in names)]]
-        shared.show(frame, out)
+    shared.present(
+        frame, out, lambda: dk.plots.parameter_paths(fit, open_fixed(run), parameters=names), plot
+    )
 
 
 def irf(
@@ -69,10 +74,16 @@ def irf(
         Literal["surface", "heatmap", "bands"] | None,
         Option(help="Of the plot. Default: bands for up to five dates, else a surface."),
     ] = None,
+    hold: Annotated[
+        list[str] | None, Option(help="A counterfactual: parameters to keep as they were --at.")
+    ] = None,
+    at: Annotated[str | None, Option(help="The date whose values --hold keeps.")] = None,
 ) -> None:
     """Impulse responses by date, with posterior quantiles."""
-    fit = _open(run)
-    responses = fit.irf(
+    if bool(hold) != bool(at):
+        raise OptionError("Give --hold and --at together.")
+    fit = open_checked(run)
+    responses = (fit.counterfactual(shared.listed(hold) or [], at) if hold else fit).irf(
         periods,
         shared.shock_size(size),
         shocks=shared.listed(shock),
@@ -82,19 +93,16 @@ def irf(
         dates=shared.listed(dates),
         draws=draws,
     )
-    if plot:
-        few = responses.sizes["date"] <= 5
-        if kind == "bands" or (kind is None and few):
-            figure = dk.plots.response_bands(
+
+    def draw() -> Any:
+        if kind == "bands" or (kind is None and responses.sizes["date"] <= 5):
+            return dk.plots.response_bands(
                 responses, dates=responses.indexes["date"] if dates else None
             )
-        else:
-            figure = (
-                dk.plots.response_heatmap if kind == "heatmap" else dk.plots.response_surface
-            )(responses)
-        shared.save_plot(figure, plot)
-    if out or not plot:
-        shared.show(responses, out)
+        plots = dk.plots
+        return (plots.response_heatmap if kind == "heatmap" else plots.response_surface)(responses)
+
+    shared.present(responses, out, draw, plot)
 
 
 def fevd(
@@ -115,7 +123,7 @@ def fevd(
     """
     from dsgekit.analysis.variance import HORIZONS
 
-    fit = _open(run)
+    fit = open_checked(run)
     shares = fit.fevd(
         [shared.number(text, "--horizon") for text in shared.listed(horizon) or []] or HORIZONS,
         variables=shared.listed(variable) or fit._estimates.observables,
@@ -123,7 +131,5 @@ def fevd(
         quantiles=None,
         draws=draws,
     )
-    if plot:
-        shared.save_plot(dk.plots.variance_shares(shares), plot)
-    if out or not plot:
-        shared.show(shares.to_series().unstack("shock", sort=False), out)
+    table = shares.to_series().unstack("shock", sort=False)
+    shared.present(table, out, lambda: dk.plots.variance_shares(shares), plot)

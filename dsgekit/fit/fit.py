@@ -1,5 +1,6 @@
 """The result of an estimation."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -256,6 +257,9 @@ class Fit(Dynamics):
             ]
             both = [array.sel(parameter=names) for array in both]
         else:
+            require_known(
+                options, inspect.signature(getattr(self, of)).parameters, f"option of {of}"
+            )
             values = getattr(self, of)(dates=dates, quantiles="draws", **options)
             both = [values.sel(date=date, drop=True) for date in dates]
         rng = np.random.default_rng(self._seed(seed))

@@ -41,17 +41,18 @@ def held_settings(
     if not names:
         return {}
     if by_value:
-        spec.inputs(hold)  # type: ignore[arg-type]
-        return {"held": {name: float(hold[name]) for name in priors if name in names}}
+        values = dict(hold)
+        spec.inputs(values)
+        return {"held": {name: float(values[name]) for name in priors if name in names}}
     if earlier.get("held_at_mode") and set(earlier["held"]) == set(names):
         return {"held": earlier["held"], "held_at_mode": True}
     evaluator = Evaluator(estimation_blueprint(spec, sample))
     weights = make_weighting(len(sample.frame), sample.presample, None).row(0)
     modes = fixed_modes(evaluator, weights, np.random.default_rng(0))
-    values = Coordinates(list(priors.values())).to_parameters(
+    peak = Coordinates(list(priors.values())).to_parameters(
         highest_point(evaluator, weights, modes)[0]
     )
-    held = {name: float(value) for name, value in zip(priors, values, strict=True) if name in names}
+    held = {name: float(value) for name, value in zip(priors, peak, strict=True) if name in names}
     return {"held": held, "held_at_mode": True}
 
 

@@ -67,7 +67,7 @@ class SizeLaw:
         self, sizes: Floats, count: Floats, squares: Floats, rng: np.random.Generator
     ) -> Floats:
         shape, rate = -(self._like.a + 1) / 2, self._like.scale**2
-        proposed = np.sqrt((rate + squares / 2) / rng.gamma(shape + count / 2))
+        proposed = np.sqrt((rate + squares / 2) / rng.gamma(shape + count / 2, size=len(sizes)))
         new, old = (self._prior.log_kernel(x) - self._like.log_kernel(x) for x in (proposed, sizes))
         return np.where(-rng.exponential(size=len(sizes)) < new - old, proposed, sizes)
 

@@ -77,8 +77,12 @@ class Prior:
             return math.log(law.sf(self.lower) - law.sf(self.upper))
         return math.log(law.cdf(self.upper) - law.cdf(self.lower))
 
+    def density(self, values: Floats) -> Floats:
+        """Of the truncated law."""
+        return np.exp(self.log_kernel(values) + self.constant - self.log_mass)
+
     def log_kernel(self, values: Floats) -> Floats:
-        """The log density of many values, up to a constant."""
+        """The log density of many values, without its constant."""
         inside = (self.lower < values) & (values < self.upper)
         z = (np.where(inside, values, self.start) - self.shift) / self.scale
         kernel = xlogy(self.a, z) + xlog1py(self.b, -z) - self.c * z**self.power

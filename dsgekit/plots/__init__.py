@@ -1,11 +1,18 @@
 """Figures for papers. Each function returns a matplotlib Figure; save it with `savefig`."""
 
+from dsgekit.plots.densities import prior_posterior
+from dsgekit.plots.history import historical_decomposition
 from dsgekit.plots.parameters import parameter_paths
 from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
+from dsgekit.plots.series import fan_chart, paths
 from dsgekit.plots.shares import variance_shares
 
 __all__ = [
+    "fan_chart",
+    "historical_decomposition",
     "parameter_paths",
+    "paths",
+    "prior_posterior",
     "response_bands",
     "response_heatmap",
     "response_surface",

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
+from dsgekit.data.sample import select_dates
 from dsgekit.errors import OptionError
 from dsgekit.numerics.jit import Floats
 
@@ -58,15 +59,41 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
 
 
 def panels(
-    count: int, size: tuple[float, float] = (2.7, 2.2), **options: Any
+    count: int, size: tuple[float, float] = (2.7, 2.2), most_columns: int = 10, **options: Any
 ) -> tuple[Figure, list[Any]]:
     if count > _MOST_PANELS:
         raise OptionError(f"{count} panels do not fit one figure. Choose at most {_MOST_PANELS}.")
     columns = count if count <= 3 else math.ceil(math.sqrt(count)) if count > 8 else -(-count // 2)
+    columns = min(columns, most_columns)
     rows = -(-count // columns)
     shape = (max(size[0] * columns, 5.5), size[1] * rows + 0.8)
     figure = _Figure(shape, dpi=150, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1, **options) for k in range(count)]
+
+
+def palette(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return list(COLOURS)
+    return list(
+        matplotlib.colormaps["tab20" if count <= 20 else "turbo"].resampled(count)(range(count))
+    )
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """In as many columns as fit; the figure grows to make room."""
+    width, height = figure.get_size_inches()
+    columns = max(1, min(len(names), int(width / (0.6 + 0.07 * max(map(len, names))))))
+    figure.set_size_inches(width, height + 0.2 * math.ceil(len(names) / columns))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+
+
+def few_dates(dates: Any, index: pd.PeriodIndex) -> list[int]:
+    """Positions of dates that get a colour each; by default the first, middle and last."""
+    last = len(index) - 1
+    places = sorted({0, last // 2, last}) if dates is None else select_dates(dates, index)
+    if len(places) > len(COLOURS):
+        raise OptionError(f"Choose at most {len(COLOURS)} dates for one plot, not {len(places)}.")
+    return places
 
 
 def _plain(text: str) -> str:

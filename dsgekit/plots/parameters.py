@@ -5,10 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from dsgekit.analysis.responses import chosen
 from dsgekit.errors import OptionError
 from dsgekit.fit.fit import Fit
+from dsgekit.numerics.jit import Floats
 from dsgekit.plots.layout import COLOURS, label, panels, styled, year_ticks, years
+
+
+def _bands(fit: Fit, names: Sequence[str], levels: Floats) -> dict[str, Floats]:
+    """By (level, date), for those of the names that the fit has."""
+    estimates = fit._estimates
+    rows = {name: k for k, name in enumerate(estimates.parameters) if name in names}
+    values = [estimates.quantiles(date, levels)[list(rows.values())] for date in estimates.chosen()]
+    return dict(zip(rows, np.stack(values, axis=-1), strict=True))
 
 
 @styled
@@ -27,18 +35,16 @@ def parameter_paths(
         raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
     if fixed is not None and len(fixed.dates) != 1:
         raise OptionError("`fixed` must be a fit with fixed parameters (kernel=None).")
-    levels = (0.5 - band / 2, 0.5 + band / 2)
-    paths = fit.summary(levels).filter(regex=r"^q\d")
-    names = chosen(parameters, list(paths.index.unique("parameter")), "estimated parameter")
-    constant = (
-        None if fixed is None else fixed.summary(levels).filter(regex=r"^q\d").droplevel("date")
-    )
+    levels = np.array([0.5 - band / 2, 0.5, 0.5 + band / 2])
+    names = fit._estimates.named(parameters)
+    paths = _bands(fit, names, levels)
+    constant = {} if fixed is None else _bands(fixed, names, levels)
     time, short = years(fit.dates), ~fit.diagnostics()["converged"].to_numpy()
     labels = fit._estimates.labels
 
     figure, axes = panels(len(names), (2.2, 1.75))
     for axis, name in zip(axes, names, strict=True):
-        low, median, high = paths.xs(name, level="parameter").to_numpy().T
+        low, median, high = paths[name]
         if len(time) > 1:
             axis.fill_between(
                 time,
@@ -60,8 +66,8 @@ def parameter_paths(
                 fmt="o",
                 label=f"median, {band:.0%} band",
             )
-        if constant is not None and name in constant.index:
-            low, median, high = constant.loc[name]
+        if name in constant:
+            low, median, high = constant[name][:, 0]
             axis.axhspan(low, high, color=COLOURS[1], alpha=0.13, lw=0)
             axis.axhline(median, color=COLOURS[1], lw=0.9, ls="--", label="fixed parameters")
         if short.any():

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.data.sample import select_dates
 from dsgekit.errors import OptionError
 from dsgekit.plots.layout import (
     COLOURS,
     central,
+    few_dates,
     label,
     panels,
     require_axes,
@@ -118,17 +118,7 @@ def response_bands(
     """
     require_axes(irf, ("shock", "variable", "horizon"), "fit.irf() or solution.irf()")
     if "date" in irf.dims:
-        last = irf.sizes["date"] - 1
-        places = (
-            sorted({0, last // 2, last})
-            if dates is None
-            else select_dates(dates, irf.indexes["date"])
-        )
-        if len(places) > len(COLOURS):
-            raise OptionError(
-                f"Choose at most {len(COLOURS)} dates for one plot, not {len(places)}."
-            )
-        irf = irf.isel(date=places)
+        irf = irf.isel(date=few_dates(dates, irf.indexes["date"]))
     edges = []
     if "quantile" in irf.dims:
         edges = np.flatnonzero(np.isclose(np.abs(irf["quantile"] - 0.5), band / 2)).tolist()

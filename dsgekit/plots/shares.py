@@ -2,16 +2,16 @@
 
 import math
 
-import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.errors import OptionError
 from dsgekit.plots.layout import (
-    COLOURS,
     central,
     label,
+    legend_below,
+    palette,
     panels,
     require_axes,
     styled,
@@ -37,13 +37,7 @@ def variance_shares(
     shares = central(fevd).sel(horizon=horizon)
     shares = 100 * shares / shares.sum("shock", skipna=False)
     shocks = [label(name, labels) for name in fevd["shock"].to_numpy().tolist()]
-    colours = list(COLOURS)
-    if len(shocks) > len(COLOURS):
-        colours = list(
-            matplotlib.colormaps["tab20" if len(shocks) <= 20 else "turbo"].resampled(len(shocks))(
-                range(len(shocks))
-            )
-        )
+    colours = palette(len(shocks))
 
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
@@ -63,8 +57,5 @@ def variance_shares(
         f"Percent of "
         f"{kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
     )
-    width, height = figure.get_size_inches()
-    columns = max(1, min(len(shocks), int(width / (0.6 + 0.07 * max(map(len, shocks))))))
-    figure.set_size_inches(width, height + 0.2 * math.ceil(len(shocks) / columns))
-    figure.legend(areas, shocks, loc="outside lower center", ncols=columns)
+    legend_below(figure, areas, shocks)
     return figure

@@ -1,0 +1,46 @@
+"""Historical decompositions."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from dsgekit.analysis.history import CONSTANT, INITIAL
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.errors import OptionError
+from dsgekit.plots.layout import (
+    label,
+    legend_below,
+    palette,
+    panels,
+    require_axes,
+    styled,
+    year_ticks,
+    years,
+)
+
+
+@styled
+def historical_decomposition(parts: xr.DataArray, *, variables: Names = None) -> Figure:
+    """The means of `fit.historical_decomposition()`, stacked, under the data less the baseline.
+
+    The baseline is the constant together with what the initial state leaves behind.
+    """
+    require_axes(parts, ("date", "shock", "variable"), "fit.historical_decomposition()")
+    if parts.ndim > 3:
+        raise OptionError("Only means add up, so decompose with quantiles=None.")
+    names = chosen(variables, parts["variable"].to_numpy().tolist(), "variable")
+    labels, time = parts.attrs.get("labels", {}), years(parts.indexes["date"])
+    parts = parts.drop_sel(shock=[CONSTANT, INITIAL], errors="ignore")
+    shocks = [label(name, labels) for name in parts["shock"].to_numpy().tolist()]
+    figure, axes = panels(len(names), (4.6, 2.4), most_columns=2)
+    for axis, name in zip(axes, names, strict=True):
+        own = parts.sel(variable=name).transpose("shock", "date").to_numpy()
+        for side in (np.maximum(own, 0), np.minimum(own, 0)):
+            areas = axis.stackplot(time, side, colors=palette(len(shocks)), lw=0, step="mid")
+        (total,) = axis.plot(time, own.sum(axis=0), color="k", lw=0.7)
+        axis.set_title(label(name, labels))
+        axis.margins(x=0)
+        year_ticks(axis.xaxis, 6)
+    figure.suptitle("Contributions of the shocks")
+    legend_below(figure, [*areas, total], [*shocks, "data less baseline"])
+    return figure

@@ -1,0 +1,121 @@
+"""Series through time with their bands: forecasts, and anything else by date."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.data.sample import find_column
+from dsgekit.errors import OptionError, require_count
+from dsgekit.numerics.jit import Floats
+from dsgekit.plots.layout import (
+    COLOURS,
+    central,
+    label,
+    panels,
+    require_axes,
+    styled,
+    year_ticks,
+    years,
+)
+
+
+def _bands(array: xr.DataArray) -> list[tuple[float, Floats, Floats]]:
+    """The probability and the edges of each pair of symmetric quantiles, widest first."""
+    levels = array["quantile"].to_numpy() if "quantile" in array.dims else np.empty(0)
+    return [
+        (high - low, array.sel(quantile=low).to_numpy(), array.sel(quantile=high).to_numpy())
+        for low in levels[levels < 0.5]
+        for high in levels[np.isclose(levels, 1 - low)]
+    ]
+
+
+def _shade(axis: Any, time: Floats, bands: list[tuple[float, Floats, Floats]]) -> None:
+    # Opaque tints, so that the legend shows each band as it looks.
+    for k, (mass, low, high) in enumerate(bands, 1):
+        strength = 0.45 * k / len(bands)
+        tint = 1 - strength * (1 - np.array(to_rgb(COLOURS[0])))
+        if not np.isnan(low).all():
+            axis.fill_between(time, low, high, color=tint, lw=0, label=f"{mass:.0%}")
+
+
+def _finish(figure: Figure, axes: list[Any]) -> Figure:
+    for axis in axes:
+        axis.margins(x=0)
+        year_ticks(axis.xaxis)
+    entries = {
+        n: h for axis in axes for h, n in zip(*axis.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=6)
+    return figure
+
+
+@styled
+def fan_chart(
+    forecast: xr.DataArray,
+    data: pd.DataFrame | None = None,
+    *,
+    variables: Names = None,
+    before: int = 16,
+) -> Figure:
+    """The bands of `fit.forecast()`, after `before` periods of the data.
+
+    Data beyond the origin are drawn too, as the outcome.
+    """
+    require_axes(forecast, ("variable", "quantile"), "fit.forecast()")
+    if "origin" not in forecast.attrs:
+        raise OptionError("This plot takes the result of fit.forecast().")
+    names = chosen(variables, forecast["variable"].to_numpy().tolist(), "variable")
+    dates, labels = forecast.indexes["date"], forecast.attrs.get("labels", {})
+    shown = pd.period_range(dates[0] - require_count(before, "before"), dates[-1])
+    figure, axes = panels(len(names))
+    for axis, name in zip(axes, names, strict=True):
+        own = forecast.sel(variable=name)
+        column = None if data is None else find_column(name, list(data.columns))
+        if data is not None and column is not None:
+            series = data[column].reindex(shown)
+            axis.plot(years(shown), series, color="k", lw=1, label="data", zorder=4)
+            if not np.isnan(latest := series[dates[0] - 1]):
+                start = xr.full_like(own.isel(date=[0]), latest)
+                own = xr.concat([start.assign_coords(date=dates[:1] - 1), own], "date")
+        time = years(own.indexes["date"])
+        _shade(axis, time, _bands(own))
+        axis.plot(time, central(own), color=COLOURS[0], lw=1.3, label="median", zorder=3)
+        axis.axvline(years(dates[:1] - 1)[0], color="0.6", lw=0.6, ls=":")
+        axis.set_title(label(name, labels))
+    figure.suptitle(f"Forecast from {forecast.attrs['origin']}")
+    return _finish(figure, axes)
+
+
+@styled
+def paths(array: xr.DataArray) -> Figure:
+    """Any result by date, such as `fit.volatility()` or `fit.smooth()["shocks"]`.
+
+    Each combination of the other axes gets a panel, with its median and bands, or its mean.
+    """
+    require_axes(array, ("date",), "a method such as fit.volatility()")
+    if "draw" in array.dims:
+        raise OptionError("This plot takes quantiles or means, not draws.")
+    others = [dim for dim in array.dims if dim not in ("date", "quantile")]
+    places = list(np.ndindex(*(array.sizes[dim] for dim in others)))
+    if others == ["variable", "other"]:
+        places = [
+            (i, j) for i, j in places if array["variable"][i].item() < array["other"][j].item()
+        ] or places
+    labels, time = array.attrs.get("labels", {}), years(array.indexes["date"])
+    figure, axes = panels(len(places))
+    for axis, place in zip(axes, places, strict=True):
+        own = array.isel(dict(zip(others, place, strict=True)))
+        _shade(axis, time, _bands(own))
+        middle = "median" if "quantile" in array.dims else "mean"
+        axis.plot(time, central(own), color=COLOURS[0], lw=1.1, label=middle)
+        keys = [(dim, own[dim].item()) for dim in others]
+        words = [label(k, labels) if isinstance(k, str) else f"{dim} {k:g}" for dim, k in keys]
+        axis.set_title(", ".join(words))
+    if array.name:
+        figure.suptitle(label(str(array.name).replace("_", " ").capitalize(), {}))
+    return _finish(figure, axes)

@@ -1,0 +1,81 @@
+"""HTML in which all text is escaped, unless it is marked as markup already."""
+
+import base64
+import hashlib
+import html
+import io
+import json
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+class Markup(str):
+    """Safe to put in a page as it is."""
+
+
+def _safe(content: object) -> str:
+    return content if isinstance(content, Markup) else html.escape(str(content))
+
+
+def element(tag: str, *children: object, **attributes: object) -> Markup:
+    """Write an attribute that is a keyword with a trailing underscore."""
+    written = "".join(f' {n.rstrip("_")}="{html.escape(str(v))}"' for n, v in attributes.items())
+    closing = "" if tag in ("img", "input", "meta") else f"</{tag}>"
+    return Markup(f"<{tag}{written}>{''.join(map(_safe, children))}{closing}")
+
+
+def _cell(value: object) -> Markup:
+    if isinstance(value, float):
+        return element("td", "" if pd.isna(value) else f"{value:.4g}", class_="number")
+    return element("td", value)
+
+
+def table(frame: pd.DataFrame) -> Markup:
+    frame = frame.reset_index(allow_duplicates=True)
+    head = element("tr", *(element("th", name) for name in frame.columns))
+    rows = (element("tr", *map(_cell, row)) for row in frame.itertuples(index=False))
+    return element("div", element("table", head, *rows), class_="scroll")
+
+
+def folded(title: str, *children: object) -> Markup:
+    return element("details", element("summary", title), *children)
+
+
+def picture(figure: Figure, description: str) -> Markup:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=130)
+    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+    return element("img", src=source, alt=description, width=round(90 * figure.get_figwidth()))
+
+
+def data_block(name: str, value: Any) -> Markup:
+    """Without a "<", no text can close the block or open a comment."""
+    text = json.dumps(value, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    return element("script", Markup(text), type="application/json", id=name)
+
+
+def page(title: str, body: Iterable[Markup]) -> str:
+    """Its policy lets the browser fetch nothing, and run no script but ours."""
+    style, script = (
+        files("dsgekit.report").joinpath(name).read_text("utf-8")
+        for name in ("page.css", "slider.js")
+    )
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src "
+        f"'sha256-{digest}'"
+    )
+    head = element(
+        "head",
+        element("meta", charset="utf-8"),
+        element("meta", **{"http-equiv": "Content-Security-Policy", "content": policy}),
+        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        element("title", title),
+        element("style", Markup(style)),
+    )
+    content = element("body", *body, element("script", Markup(script)))
+    return "<!doctype html>\n" + element("html", head, content, lang="en")

@@ -1,0 +1,74 @@
+"""Puts the page together."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from dsgekit.analysis.responses import chosen
+from dsgekit.errors import DsgekitWarning, OptionError, SolutionError, require_count
+from dsgekit.fit.fit import Fit
+from dsgekit.report.markup import Markup, element, page
+from dsgekit.report.sections import SECTIONS, Subject
+from dsgekit.runs.files import write_atomically
+from dsgekit.runs.progress import Reporter
+from dsgekit.runs.workers import start_workers
+
+_MOST_BY_DEFAULT = 20
+
+
+def _section(title: str, subject: Subject) -> list[Markup]:
+    """What does not apply to this fit, or needs a caution, says so in its place."""
+    parts: list[Markup] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DsgekitWarning)
+        try:
+            parts += SECTIONS[title](subject)
+        except (OptionError, SolutionError) as error:
+            parts.append(element("p", f"Not shown. {error}", class_="caution"))
+    said = dict.fromkeys(str(w.message) for w in caught if w.category is DsgekitWarning)
+    return [*(element("p", message, class_="caution") for message in said), *parts]
+
+
+def save_report(
+    fit: Fit,
+    path: str | Path,
+    fixed: Fit | None = None,
+    *,
+    variables: Sequence[str] | str | None = None,
+    shocks: Sequence[str] | str | None = None,
+    draws: int = 300,
+    workers: int | None = None,
+    progress: bool = True,
+) -> None:
+    """Write one HTML page that needs no network.
+
+    `fixed` is a fixed-parameter fit to draw behind the paths. By default the page covers the first
+    20 observables and shocks, from up to `draws` draws a date.
+    """
+    path, estimates = Path(path), fit._estimates
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise OptionError(f"Cannot save a report as '{path.name}'. End the name in .html.")
+    estimates.chosen()
+    subject = Subject(
+        fit,
+        fixed,
+        chosen(
+            variables or estimates.observables[:_MOST_BY_DEFAULT], estimates.variables, "variable"
+        ),
+        chosen(shocks or estimates.shocks[:_MOST_BY_DEFAULT], estimates.shocks, "shock"),
+        require_count(draws, "draws"),
+    )
+    tasks, done = {title: partial(_section, title, subject) for title in reversed(SECTIONS)}, {}
+    with start_workers(workers) as pool, Reporter(progress).stage("Writing the report") as report:
+        for title, parts in pool.run(tasks):
+            done[title] = parts
+            report(len(done) / len(tasks))
+    anchors = {title: title.lower().replace(" ", "-") for title in SECTIONS}
+    heading = f"{fit.model.name}, {fit.data.index[0]} to {fit.data.index[-1]}"
+    body = [
+        element("h1", heading),
+        element("nav", *(element("a", title, href=f"#{name}") for title, name in anchors.items())),
+        *(element("section", element("h2", t), *done[t], id=name) for t, name in anchors.items()),
+    ]
+    write_atomically(path, page(heading, body).encode(errors="replace"))

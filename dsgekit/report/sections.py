@@ -1,0 +1,166 @@
+"""The parts of the page. Each is a generator of markup."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.tables import as_frame
+from dsgekit.fit.fit import Fit
+from dsgekit.plots.densities import convergence, prior_posterior
+from dsgekit.plots.history import historical_decomposition
+from dsgekit.plots.parameters import parameter_paths
+from dsgekit.plots.series import fan_chart, paths
+from dsgekit.plots.shares import variance_shares
+from dsgekit.report.markup import Markup, data_block, element, folded, picture, table
+
+_MOST_PARAMETERS = 60
+_FORECAST_LEVELS = (0.05, 0.16, 0.3, 0.7, 0.84, 0.95)
+_HORIZON = 40
+
+
+@dataclass(frozen=True)
+class Subject:
+    fit: Fit
+    fixed: Fit | None
+    variables: list[str]
+    shocks: list[str]
+    draws: int
+
+    @property
+    def through_time(self) -> bool:
+        return len(self.fit.dates) > 1
+
+    @property
+    def parameters(self) -> list[str]:
+        return self.fit._estimates.parameters[:_MOST_PARAMETERS]
+
+    def title(self, name: str) -> str:
+        long_name = self.fit._estimates.labels.get(name, (None, None))[0]
+        return f"{long_name} ({name})" if long_name else name
+
+
+def _settings(subject: Subject) -> Iterator[Markup]:
+    inputs = subject.fit._estimates.inputs
+    yield element("pre", repr(subject.fit))
+    rows = {name: str(value) for name, value in (inputs.settings | inputs.versions).items()}
+    frame = pd.Series(rows, name="value").rename_axis("setting").to_frame()
+    yield folded("All settings and versions", table(frame))
+    yield folded(f"The model: {inputs.model_file}", element("pre", inputs.model_text))
+
+
+def _convergence(subject: Subject) -> Iterator[Markup]:
+    fit, diagnostics = subject.fit, subject.fit.diagnostics()
+    for message in fit._estimates.cautions():
+        yield element("p", message, class_="caution")
+    if not np.isfinite(diagnostics["r_hat"]).any():
+        yield element("p", "No Markov chains were run.")
+    elif subject.through_time:
+        yield picture(convergence(fit), "Effective sample size and R-hat by date")
+    yield folded("Table", table(diagnostics)) if subject.through_time else table(diagnostics)
+
+
+def _densities(subject: Subject) -> Iterator[Markup]:
+    figure = prior_posterior(subject.fit, parameters=subject.parameters)
+    yield picture(figure, "Prior and posterior densities")
+
+
+def _parameters(subject: Subject) -> Iterator[Markup]:
+    fit, names = subject.fit, subject.parameters
+    if len(names) < len(fit._estimates.parameters):
+        yield element(
+            "p", f"The first {len(names)} of {len(fit._estimates.parameters)} parameters."
+        )
+    last = fit.summary(dates=fit.dates[-1]).droplevel("date").loc[names]
+    if subject.through_time:
+        yield picture(parameter_paths(fit, subject.fixed, parameters=names), "Parameter paths")
+    yield folded(f"Table for {fit.dates[-1]}", table(last)) if subject.through_time else table(last)
+
+
+def _rounded(values: np.ndarray) -> Any:
+    """To four digits of each panel's largest value, which keeps the page small."""
+    if values.ndim > 3:
+        return [_rounded(part) for part in values]
+    digits = 3 - math.floor(math.log10(np.abs(np.nan_to_num(values)).max() or 1))
+    return np.ma.masked_invalid(values.round(digits)).tolist()
+
+
+def _responses(subject: Subject) -> Iterator[Markup]:
+    fit = subject.fit
+    irf = fit.irf(shocks=subject.shocks, variables=subject.variables, draws=subject.draws)
+    values = irf.transpose("shock", "variable", "date", "quantile", "horizon").to_numpy()
+    first = f" The dashed line is the median of {fit.dates[0]}." * subject.through_time
+    yield element(
+        "p", "To a shock of one standard deviation: medians, with 68% and 90% bands." + first
+    )
+    options = (element("option", subject.title(shock)) for shock in subject.shocks)
+    last, hidden = len(fit.dates) - 1, {} if subject.through_time else {"hidden": ""}
+    yield element(
+        "div",
+        element("label", "Shock ", element("select", *options, id="shock")),
+        element(
+            "input", id="date", type="range", min=0, max=last, value=last, title="Date", **hidden
+        ),
+        element("output", id="shown", **hidden),
+        class_="controls",
+    )
+    yield element("div", element("noscript", "The responses need JavaScript."), id="panels")
+    names, dates = list(map(subject.title, subject.variables)), list(map(str, fit.dates))
+    yield data_block(
+        "responses-data", {"dates": dates, "variables": names, "values": _rounded(values)}
+    )
+
+
+def _variance(subject: Subject) -> Iterator[Markup]:
+    fit, options = subject.fit, {"variables": subject.variables, "draws": subject.draws}
+    shares = fit.fevd(_HORIZON, quantiles=None, **options)  # type: ignore[arg-type]
+    if subject.through_time:
+        yield picture(variance_shares(shares), "Variance shares by date")
+        sizes = fit.volatility(**options).rename("s.d. of the one-step forecast error")  # type: ignore[arg-type]
+        yield picture(paths(sizes), "Volatility by date")
+    else:
+        yield element("p", f"Percent of the forecast-error variance at horizon {_HORIZON}.")
+        yield table(shares.isel(date=0, horizon=0).to_pandas().T)
+
+
+def _history(subject: Subject) -> Iterator[Markup]:
+    fit, estimates = subject.fit, subject.fit._estimates
+    unbroken = subject.through_time and (np.diff(fit.dates.asi8) == 1).all()
+    at = None if unbroken or estimates.joint or not estimates.drifts else fit.dates[-1]
+    if estimates.drifts:
+        whose = "its own parameters" if at is None else f"the parameters of {at}"
+        yield element("p", f"Each date is read with {whose}.")
+    others = [shock for shock in estimates.shocks if shock not in subject.shocks]
+    parts = fit.historical_decomposition(
+        at=at,
+        variables=subject.variables,
+        groups={"(other shocks)": others} if others else None,
+        draws=max(subject.draws // 4, 1),
+    )
+    yield picture(historical_decomposition(parts), "Historical decomposition")
+
+
+def _forecast(subject: Subject) -> Iterator[Markup]:
+    fit = subject.fit
+    if fit._estimates.last_date not in fit.dates:
+        message = "The sample's last date was not estimated. `dsgekit forecast` estimates it first."
+        yield element("p", message)
+        return
+    forecast = fit.forecast(12, variables=subject.variables, quantiles=_FORECAST_LEVELS)
+    yield picture(fan_chart(forecast, fit.data), "Fan charts")
+    yield folded("Table", table(as_frame(forecast.transpose("variable", ...))))
+
+
+SECTIONS: dict[str, Callable[[Subject], Iterator[Markup]]] = {
+    "Settings": _settings,
+    "Convergence": _convergence,
+    "Priors and posteriors": _densities,
+    "Parameters": _parameters,
+    "Responses": _responses,
+    "Variance decomposition": _variance,
+    "Historical decomposition": _history,
+    "Forecast": _forecast,
+}
