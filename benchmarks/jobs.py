@@ -1,6 +1,6 @@
 """Whole estimations: their time, CPU time and memory, each in a process of its own.
 
-    python benchmarks/jobs.py FOLDER samplers | workers | length | startup
+    python benchmarks/jobs.py FOLDER samplers | workers | analysis | length | startup
 
 Measurements are kept in FOLDER, so an interrupted benchmark carries on with its next job.
 """
@@ -93,7 +93,18 @@ def workers(folder: Path) -> None:
         f"speed-up {one['seconds'] / two['seconds']:.2f}; same draws: "
         f"{fits[0].posterior.identical(fits[1].posterior)}"
     )
-    show("responses", measure(f"dk.open_run({str(folder / 'nuts-2')!r}).irf(draws=500)"))
+
+
+def analysis(folder: Path) -> None:
+    estimation(folder, "nuts-2", "smets_wouters", US_DATA, workers=2)
+    for call in (
+        "irf(draws=500)",
+        "fevd(draws=500)",
+        "forecast(draws=500)",
+        "historical_decomposition(at='2012Q4', draws=500)",
+        "historical_decomposition()",
+    ):
+        show(call, measure(f"dk.open_run({str(folder / 'nuts-2')!r}).{call}"))
 
 
 def length(folder: Path) -> None:
@@ -149,7 +160,7 @@ def startup(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {job.__name__: job for job in (samplers, workers, length, startup)}
+    benchmarks = {job.__name__: job for job in (samplers, workers, analysis, length, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("benchmark", choices=list(benchmarks))

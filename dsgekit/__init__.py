@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dsgekit.errors import DsgekitError, DsgekitWarning
 
 if TYPE_CHECKING:
-    from dsgekit import plots
+    from dsgekit import plots, var
     from dsgekit.data.load import load_data
     from dsgekit.data.recipe import build_data
     from dsgekit.data.tables import save_table
@@ -33,6 +33,7 @@ __all__ = [
     "plots",
     "save_report",
     "save_table",
+    "var",
 ]
 
 # Imported on first use, so that workers and `dsgekit --help` start quickly.
@@ -53,8 +54,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("dsgekit.plots")
+    if name in ("plots", "var"):
+        return import_module(f"dsgekit.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("dsgekit-tvp")
     if name not in _HOMES:

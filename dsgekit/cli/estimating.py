@@ -64,12 +64,12 @@ def estimate(
         int | None, Option(help="Sample until every parameter has this ESS. Default for nuts: 400.")
     ] = None,
     budget: Annotated[int | None, Option(help="The most evaluations to spend on --ess.")] = None,
-    draws: Annotated[int | None, Option(help="Draws kept for each chain and date.")] = None,
-    warmup: Annotated[int | None, Option(help="Discarded iterations of each chain.")] = None,
+    draws: shared.KeptDraws = None,
+    warmup: shared.Warmup = None,
     thin: Annotated[int | None, Option(help="Metropolis steps for each kept draw.")] = None,
-    chains: Annotated[int, Option(help="Independent chains.")] = 4,
-    seed: Annotated[int | None, Option(help="Default: one is drawn, and stored.")] = None,
-    repair: Annotated[bool, Option("--repair", help="Compute damaged dates again.")] = False,
+    chains: shared.Chains = 4,
+    seed: shared.NewSeed = None,
+    repair: shared.Repair = False,
     workers: shared.WorkerCount = None,
     scheduler: shared.Scheduler = None,
     plots: Annotated[
@@ -124,5 +124,4 @@ def estimate(
             )
         with reporter.stage("Plotting") as report:
             save_gallery(fit, fixed, out / "plots", workers, report)
-    print(fit)
-    print(f"The run is in {out}" + (f", and its plots are in {out / 'plots'}." if plots else "."))
+    shared.announce(fit, out, plots)

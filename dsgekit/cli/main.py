@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import dsgekit as dk
-from dsgekit.cli import drift, estimating, models, projecting, reading, results
+from dsgekit.cli import drift, estimating, models, projecting, reading, results, var
 
 app = typer.Typer(
     add_completion=False,
@@ -21,9 +21,11 @@ for command in (
     models.solve,
     models.simulate,
     estimating.estimate,
+    var.var,
     results.summary,
     results.irf,
     results.fevd,
+    results.moments,
     projecting.forecast,
     projecting.history,
     drift.change,

@@ -41,6 +41,18 @@ RunSeed = Annotated[int | None, Option("--seed", help="Default: the run's.")]
 WorkerCount = Annotated[int | None, Option("--workers", help="Processes. Default: one a core.")]
 Scheduler = Annotated[str | None, Option("--scheduler", help="A Dask scheduler's address.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+KeptDraws = Annotated[int | None, Option("--draws", help="Draws kept for each chain and date.")]
+Warmup = Annotated[int | None, Option(help="Discarded iterations of each chain.")]
+Chains = Annotated[int, Option(help="Independent chains.")]
+NewSeed = Annotated[int | None, Option("--seed", help="Default: one is drawn, and stored.")]
+Repair = Annotated[bool, Option("--repair", help="Compute damaged dates again.")]
+Identify = Annotated[
+    str | None,
+    Option(
+        help="A VAR's shocks: long_run; an order, as in recursive:a,b,c; or signs, as in "
+        "'policy:r+,infl-;demand:r+,infl+', with @4 at the end for four periods."
+    ),
+]
 Kernel = Annotated[str, Option(help="normal, flat or epanechnikov; none for fixed parameters.")]
 Bandwidth = Annotated[
     str | None,
@@ -98,6 +110,11 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
     else:
         dk.save_table(table, out)
         print(f"Saved {out}", file=sys.stderr)
+
+
+def announce(fit: "dk.Fit", out: Path, plots: bool) -> None:
+    print(fit)
+    print(f"The run is in {out}" + (f", and its plots are in {out / 'plots'}." if plots else "."))
 
 
 def present(table: Any, out: Path | None, draw: Callable[[], Any], plot: Path | None) -> None:

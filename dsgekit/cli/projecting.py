@@ -67,6 +67,7 @@ def history(
         str | None, Option(help="Use this date's parameters throughout. Default: each date's own.")
     ] = None,
     variable: shared.Variables = None,
+    identify: shared.Identify = None,
     group: Annotated[
         list[str] | None, Option(help="NAME=SHOCK,SHOCK: add these shocks up. Repeatable.")
     ] = None,
@@ -76,7 +77,7 @@ def history(
     plot: shared.PlotFile = None,
 ) -> None:
     """The historical decomposition, or the smoothed variables or shocks."""
-    fit, names = open_checked(run), shared.listed(variable)
+    fit, names = open_checked(run, identify), shared.listed(variable)
     if table != "decomposition":
         if group:
             raise OptionError("--group applies only to the decomposition.")
@@ -95,6 +96,7 @@ def report(
     out: Annotated[Path | None, Option(help="The page. Default: RUN/report.html.")] = None,
     variable: shared.Variables = None,
     shock: shared.Shocks = None,
+    identify: shared.Identify = None,
     draws: shared.Draws = 300,
     workers: shared.WorkerCount = None,
     quiet: shared.Quiet = False,
@@ -102,7 +104,7 @@ def report(
     """One HTML page with everything about a run. It needs no network."""
     out = out or run / "report.html"
     dk.save_report(
-        open_checked(run),
+        open_checked(run, identify),
         out,
         open_fixed(run),
         variables=shared.listed(variable),

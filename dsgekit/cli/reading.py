@@ -57,7 +57,7 @@ def _cut(frame: Any, masks: list[str] | None, span: str | None) -> Any:
 
 
 def read_sample(
-    model: "dk.Model",
+    model: "dk.Model | None",
     files: list[str] | None,
     span: str | None,
     start: str | None,
@@ -66,7 +66,9 @@ def read_sample(
 ) -> Any:
     options = _options(settings, start)
     return _cut(
-        dk.load_data(files, **options) if files else model.load_data(**options), masks, span
+        model.load_data(**options) if model and not files else dk.load_data(files, **options),
+        masks,
+        span,
     )
 
 

@@ -13,11 +13,27 @@ from dsgekit.cli.estimating import FIXED_RUN
 from dsgekit.errors import OptionError
 
 
-def open_checked(run: Path) -> "dk.Fit":
+def _identified(fit: "dk.Fit", text: str) -> "dk.Fit":
+    scheme, _, order = text.partition(":")
+    if not order.split("@")[0].rstrip().endswith(("+", "-")):
+        return fit.identify(
+            scheme.replace("-", "_"), order=shared.listed([order] if order else None)
+        )
+    text, _, periods = text.partition("@")
+    pairs = (part.partition(":") for part in text.split(";"))
+    signs = {
+        shock.strip(): {word[:-1]: word[-1:] for word in shared.listed([own]) or []}
+        for shock, _, own in pairs
+    }
+    count: Any = int(periods) if periods.isdecimal() else periods or 1
+    return fit.identify(signs=signs, periods=count)
+
+
+def open_checked(run: Path, identify: str | None = None) -> "dk.Fit":
     fit = dk.open_run(run)
     for message in fit._estimates.cautions():
         warnings.warn(message, dk.DsgekitWarning, stacklevel=1)
-    return fit
+    return _identified(fit, identify) if identify else fit
 
 
 def open_fixed(run: Path) -> "dk.Fit | None":
@@ -61,6 +77,7 @@ def summary(
 def irf(
     run: shared.RunPath,
     shock: shared.Shocks = None,
+    identify: shared.Identify = None,
     variable: shared.Variables = None,
     dates: shared.Dates = None,
     periods: shared.Periods = 20,
@@ -82,7 +99,7 @@ def irf(
     """Impulse responses by date, with posterior quantiles."""
     if bool(hold) != bool(at):
         raise OptionError("Give --hold and --at together.")
-    fit = open_checked(run)
+    fit = open_checked(run, identify)
     responses = (fit.counterfactual(shared.listed(hold) or [], at) if hold else fit).irf(
         periods,
         shared.shock_size(size),
@@ -107,6 +124,7 @@ def irf(
 
 def fevd(
     run: shared.RunPath,
+    identify: shared.Identify = None,
     variable: shared.Variables = None,
     dates: shared.Dates = None,
     horizon: Annotated[
@@ -123,7 +141,7 @@ def fevd(
     """
     from dsgekit.analysis.variance import HORIZONS
 
-    fit = open_checked(run)
+    fit = open_checked(run, identify)
     shares = fit.fevd(
         [shared.number(text, "--horizon") for text in shared.listed(horizon) or []] or HORIZONS,
         variables=shared.listed(variable) or fit._estimates.observables,
@@ -133,3 +151,34 @@ def fevd(
     )
     table = shares.to_series().unstack("shock", sort=False)
     shared.present(table, out, lambda: dk.plots.variance_shares(shares), plot)
+
+
+def moments(
+    run: shared.RunPath,
+    of: Annotated[
+        Literal["local_mean", "volatility", "correlation", "persistence", "activism"],
+        Option(help="Which to give. For activism, --variable names the rate and then inflation."),
+    ] = "volatility",
+    variable: shared.Variables = None,
+    horizon: Annotated[
+        list[str] | None, Option(help="1 is the next period; inf is unconditional.")
+    ] = None,
+    dates: shared.Dates = None,
+    draws: shared.Draws = 1000,
+    out: shared.TableFile = None,
+    plot: shared.PlotFile = None,
+) -> None:
+    """Means, volatilities, correlations, persistence or policy activism, by date."""
+    fit, names = open_checked(run), shared.listed(variable)
+    horizons = [shared.number(text, "--horizon") for text in shared.listed(horizon) or []]
+    if horizons and of in ("local_mean", "activism"):
+        raise OptionError(f"--horizon does not apply to {of}.")
+    options: dict[str, Any] = {"dates": shared.listed(dates), "draws": draws}
+    if of != "activism":
+        options["variables"] = names or fit._estimates.observables
+        result = getattr(fit, of)(*([horizons] if horizons else []), **options)
+    elif names and len(names) == 2:
+        result = fit.activism(names[0], names[1], **options)
+    else:
+        raise OptionError("Name the policy rate and inflation, as in --variable r,infl.")
+    shared.present(result, out, lambda: dk.plots.paths(result), plot)

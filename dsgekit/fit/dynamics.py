@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 from dsgekit.analysis import moments, responses, variance
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import QUANTILES, Quantiles, require_memory, summarise
-from dsgekit.errors import DsgekitWarning, require_count
+from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known
 from dsgekit.inference.cautions import spans
 from dsgekit.inference.estimates import Estimates
 from dsgekit.statespace.system import LinearSystem
+from dsgekit.var.estimates import VarEstimates
 
 _NUMBERS_IN_A_BATCH = 500_000
 
@@ -178,6 +179,38 @@ class Dynamics:
         return self._of_variables(
             lambda system: moments.persistence(system, horizons), variables, dates, quantiles, draws
         )
+
+    def _var(self, method: str) -> VarEstimates:
+        if not isinstance(self._estimates, VarEstimates):
+            raise OptionError(f"`{method}` applies only to VARs.")
+        return self._estimates
+
+    def activism(
+        self,
+        rate: str,
+        inflation: str,
+        *,
+        lags: int | None = None,
+        dates: Any = None,
+        quantiles: Quantiles = QUANTILES,
+        draws: int = 1000,
+    ) -> xr.DataArray:
+        """b / (1 - rho) in a VAR's equation for the policy rate; above one, policy is active.
+
+        b and rho add up the coefficients on the first `lags` lags of inflation and of the rate.
+        By default all lags count, which gives the long-run response; the thesis takes one.
+        """
+        design = self._var("activism").design
+        require_known([rate, inflation], design.variables, "variable")
+        lags = design.lags if lags is None else min(require_count(lags, "lags"), design.lags)
+        row, column = map(design.variables.index, (rate, inflation))
+
+        def compute(system: LinearSystem) -> xr.DataArray:
+            own = system.state_loading[:, row, : lags * design.size]
+            b, rho = (own[:, k :: design.size].sum(axis=1) for k in (column, row))
+            return xr.DataArray(b / (1 - rho), dims="draw", name="activism")
+
+        return self._across_draws(compute, dates, quantiles, draws)
 
     def moments(
         self,

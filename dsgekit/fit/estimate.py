@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from dsgekit.errors import DsgekitWarning
-from dsgekit.fit.families import read_estimates, run_estimator
+from dsgekit.fit.families import read_estimates, run_estimator, score_bandwidths
 from dsgekit.fit.fit import Fit
 from dsgekit.inference.bandwidth import BandwidthChoice
-from dsgekit.inference.dsge_run import choose_dsge_bandwidth
 from dsgekit.inference.options import Options
 from dsgekit.inference.running import side_job
-from dsgekit.model.model import Model, as_model
+from dsgekit.model.model import Model
 from dsgekit.runs.folder import RunFolder
+from dsgekit.var.spec import VarModel
 
 
 def estimate(
-    model: Model | str | Path,
+    model: Model | VarModel | str | Path,
     data: Any = None,
     *,
     dates: Any = None,
@@ -46,6 +46,9 @@ def estimate(
     progress: bool = True,
 ) -> Fit:
     """Estimate a model at every date by quasi-Bayesian local likelihood.
+
+    The model may also be a VAR from `dsgekit.var`. It takes the options from `dates` to
+    `one_sided` if it is a `Local`, and those from `draws` on.
 
     dates: a date, a span 'FIRST:LAST[:STEP]' or a list of these; by default all.
     kernel: "normal", "flat" or "epanechnikov". None holds the parameters fixed over the sample;
@@ -94,7 +97,7 @@ def open_run(path: str | Path) -> Fit:
 
 
 def choose_bandwidth(
-    model: Model | str | Path,
+    model: Model | VarModel | str | Path,
     data: Any = None,
     *,
     candidates: Sequence[float] | None = None,
@@ -124,6 +127,4 @@ def choose_bandwidth(
         initial_state=initial_state,
     )
     with side_job(0, workers, scheduler, progress) as job:
-        loaded = as_model(model)
-        sample = loaded._sample(data, presample, prefilter, initial_state)
-        return choose_dsge_bandwidth(loaded._spec, sample, {}, options, candidates, origins, job)
+        return score_bandwidths(model, data, options, candidates, origins, job)

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -23,8 +23,9 @@ from dsgekit.fit.dynamics import Dynamics
 from dsgekit.fit.families import run_estimator
 from dsgekit.inference.estimates import Estimates
 from dsgekit.inference.running import side_job
+from dsgekit.var.identification import make_identification
 
-_COMPARABLE = ("irf", "fevd", "local_mean", "volatility", "correlation", "persistence")
+_COMPARABLE = ("irf", "fevd", "local_mean", "volatility", "correlation", "persistence", "activism")
 
 
 class Fit(Dynamics):
@@ -208,6 +209,30 @@ class Fit(Dynamics):
         with threadpool_limits(1):
             result = history.decompose(stretches, names, estimates.shocks, groups, quantiles)
         return result.assign_attrs(labels=estimates.labels)
+
+    def identify(
+        self,
+        scheme: str | None = None,
+        *,
+        order: Sequence[str] | None = None,
+        signs: Mapping[str, Mapping[str, Any]] | None = None,
+        periods: int = 1,
+    ) -> "Fit":
+        """The same fit of a VAR, with its shocks identified in another way.
+
+        scheme: "recursive", where a shock moves no earlier variable on impact, or "long_run",
+            where it leaves no earlier variable's cumulated response. Shocks take the variables'
+            names, and `order` defaults to the data's.
+        signs: instead, shocks by name with the signs of their responses over the first `periods`,
+            such as {"policy": {"r": "+", "infl": "-"}}. A unit shock moves the first variable
+            named by one.
+        """
+        estimates = self._var("identify")
+        return Fit(
+            estimates.identified(
+                make_identification(estimates.variables, scheme, order, signs, periods)
+            )
+        )
 
     def counterfactual(self, parameters: Sequence[str] | str, at: Any) -> Counterfactual:
         """Every date with these parameters as they were `at` one date.

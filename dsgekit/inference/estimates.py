@@ -107,9 +107,10 @@ class Estimates(ABC):
         spread = flat.std(axis=0, ddof=1) if len(flat) > 1 else np.full(flat.shape[1], np.nan)
         return flat.mean(axis=0), spread
 
-    def quantiles(self, date: pd.Period, levels: Floats) -> Floats:
-        """By (parameter, level)."""
-        values = sorted_quantiles(self.chains(date).reshape(-1, len(self.parameters)), levels)
+    def quantiles(self, date: pd.Period, levels: Floats, columns: Ints | None = None) -> Floats:
+        """By (parameter, level), of all parameters or of those at these positions."""
+        flat = self.chains(date).reshape(-1, len(self.parameters))
+        values = sorted_quantiles(flat if columns is None else flat[:, columns], levels)
         return np.where(self.mode_only & (levels != 0.5), np.nan, values)
 
     def summary(self, date: pd.Period, levels: Floats) -> pd.DataFrame:
@@ -123,6 +124,10 @@ class Estimates(ABC):
     @abstractmethod
     def diagnostics(self) -> pd.DataFrame:
         """By date, with at least the columns converged, ess_bulk, slowest and r_hat."""
+
+    def converged(self) -> Any:
+        """By date, as an array."""
+        return self.diagnostics()["converged"].to_numpy()
 
     @abstractmethod
     def cautions(self) -> list[str]: ...

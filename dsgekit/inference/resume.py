@@ -30,7 +30,10 @@ def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
     if old.model_text != new.model_text:
         pairs = zip(old.model_text.split("\n"), new.model_text.split("\n"), strict=False)
         line = next((f"line {k}" for k, (a, b) in enumerate(pairs, 1) if a != b), "its end")
-        yield f"the model differs from its model.mod at {line}"
+        yield (
+            f"the model differs from its "
+            f"{'model.mod' if old.kind == 'dsge' else 'model.json'} at {line}"
+        )
     if not _same_values(old.steady_state or {}, new.steady_state or {}):
         yield "its steady-state function gave other values"
     if not old.data.index.equals(new.data.index):

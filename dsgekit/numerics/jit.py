@@ -89,6 +89,14 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def allocating(function: _Function) -> _Function:
+    """A kernel that may make arrays and draw from a Generator. It lets other threads run."""
+    with _settings(CACHE_DIR=str(_folder_of(function))):
+        fast = {"reassoc", "contract"}
+        kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast)(function)
+    return cast(_Function, kernel)
+
+
 def merged(function: _Function) -> _Function:
     """A step that is compiled as part of its one caller.
 

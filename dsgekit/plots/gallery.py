@@ -1,6 +1,7 @@
 """The set of figures that `dsgekit estimate` leaves in its run folder."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,11 +13,14 @@ from dsgekit.fit.fit import Fit
 from dsgekit.plots.layout import save
 from dsgekit.plots.parameters import parameter_paths
 from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
+from dsgekit.plots.series import paths
 from dsgekit.plots.shares import variance_shares
 from dsgekit.runs.workers import Task, start_workers
+from dsgekit.var.estimates import VarEstimates
 
 _DRAWS = 300
 _MOST_PANELS = 42
+_MOST_OF_A_VAR = 8
 
 
 def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any, **options: Any) -> None:
@@ -26,12 +30,33 @@ def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any, **options: A
 def save_gallery(
     fit: Fit, fixed: Fit | None, folder: Path, workers: int | None, report: Callable[[float], None]
 ) -> None:
-    variables, names = fit._estimates.observables[:_MOST_PANELS], fit._estimates.parameters
+    estimates = fit._estimates
+    variables, shocks, names = (
+        estimates.observables[:_MOST_PANELS],
+        estimates.shocks,
+        estimates.parameters,
+    )
+    is_var = isinstance(estimates, VarEstimates)
+    if is_var:
+        # A VAR has as many shocks as variables, and parameters by the thousand.
+        variables, shocks, names = (
+            variables[:_MOST_OF_A_VAR],
+            shocks[:_MOST_OF_A_VAR],
+            names[:_MOST_PANELS],
+        )
     through_time = len(fit.dates) > 1
-    first: dict[str, Task] = {"irf": partial(fit.irf, variables=variables, draws=_DRAWS)}
-    if through_time:
+    first: dict[str, Task] = {
+        "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)
+    }
+    if through_time and is_var:
+        first["volatility"] = partial(fit.volatility, variables=variables, draws=_DRAWS)
+    if through_time and len(shocks) == len(estimates.shocks):
         first["fevd"] = partial(
-            fit.fevd, math.inf, variables=variables, quantiles=None, draws=_DRAWS // 2
+            fit.fevd,
+            40 if is_var else math.inf,
+            variables=variables,
+            quantiles=None,
+            draws=_DRAWS // 2,
         )
     figures: dict[str, Any] = {}
     for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):
@@ -40,10 +65,14 @@ def save_gallery(
 
     with start_workers(workers) as pool:
         results = dict(pool.run(first))
-        if through_time:
+        if "volatility" in results:
+            figures["volatility"] = (paths, results["volatility"])
+        if "fevd" in results:
             figures["variance_shares"] = (variance_shares, results["fevd"])
-        for shock in fit._estimates.shocks:
-            responses = results["irf"].sel(shock=[shock])
+        for place, name in enumerate(shocks, 1):
+            responses = results["irf"].sel(shock=[name])
+            # A series may be called anything, and a file may not.
+            shock = name if re.fullmatch(r"\w{1,60}", name) else place
             figures[f"irf_{shock}_bands"] = (response_bands, responses)
             if through_time:
                 figures[f"irf_{shock}_surface"] = (response_surface, responses)

@@ -15,7 +15,10 @@ def _bands(fit: Fit, names: Sequence[str], levels: Floats) -> dict[str, Floats]:
     """By (level, date), for those of the names that the fit has."""
     estimates = fit._estimates
     rows = {name: k for k, name in enumerate(estimates.parameters) if name in names}
-    values = [estimates.quantiles(date, levels)[list(rows.values())] for date in estimates.chosen()]
+    values = [
+        estimates.quantiles(date, levels, np.array(list(rows.values()), int))
+        for date in estimates.chosen()
+    ]
     return dict(zip(rows, np.stack(values, axis=-1), strict=True))
 
 
@@ -39,7 +42,7 @@ def parameter_paths(
     names = fit._estimates.named(parameters)
     paths = _bands(fit, names, levels)
     constant = {} if fixed is None else _bands(fixed, names, levels)
-    time, short = years(fit.dates), ~fit.diagnostics()["converged"].to_numpy()
+    time, short = years(fit.dates), ~fit._estimates.converged()
     labels = fit._estimates.labels
 
     figure, axes = panels(len(names), (2.2, 1.75))
@@ -84,6 +87,6 @@ def parameter_paths(
         if len(time) > 1:
             year_ticks(axis.xaxis, 3)
         else:
-            axis.set_xticks(time, [str(fit.dates[0]) if fit.settings["kernel"] else "whole sample"])
+            axis.set_xticks(time, [str(fit.dates[0]) if fit._estimates.drifts else "whole sample"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -28,7 +28,7 @@ from dsgekit.runs.files import (
 from dsgekit.runs.store import Arrays, Store
 
 FORMAT = 2
-_LOCK, _MANIFEST, _MODEL, _DATA = ".lock", "run.json", "model.mod", "data.nc"
+_LOCK, _MANIFEST, _DATA, _WHOLE = ".lock", "run.json", "data.nc", "whole.nc"
 _STARTED = ".starting"
 _REPAIR = "To compute it again, repeat the estimation with repair=True (--repair)."
 _DATE_LABEL = re.compile(r"[0-9A-Z-]+")
@@ -93,7 +93,7 @@ class RunFolder(Store):
         """The manifest goes last: a folder without one holds no run."""
         write_atomically(self.path / _STARTED, b"")
         text, frame = inputs.model_text.encode(errors="replace"), inputs.data
-        write_atomically(self.path / _MODEL, text)
+        write_atomically(self._model_path(inputs.kind), text)
         coords = {"date": list(map(str, frame.index)), "series": list(frame.columns)}
         write_dataset(
             self.path / _DATA,
@@ -132,7 +132,7 @@ class RunFolder(Store):
             return RunInputs(
                 manifest["kind"],
                 manifest["model"]["file"],
-                self._read_model(manifest["model"]["sha256"]),
+                self._read_model(self._model_path(manifest["kind"]), manifest["model"]["sha256"]),
                 manifest["model"]["steady_state"],
                 self._read_data(manifest["frequency"]),
                 dict(manifest["settings"]),
@@ -144,12 +144,15 @@ class RunFolder(Store):
         except (ValueError, KeyError, TypeError):
             raise DamagedFileError(f"{path} is damaged. Restore it from a copy.") from None
 
-    def _read_model(self, checksum: str) -> str:
+    def _model_path(self, kind: str) -> Path:
+        return self.path / ("model.mod" if kind == "dsge" else "model.json")
+
+    def _read_model(self, path: Path, checksum: str) -> str:
         # A checkout or an editor may have changed the line ends, which does no harm.
-        content = (self.path / _MODEL).read_bytes().replace(b"\r\n", b"\n")
+        content = path.read_bytes().replace(b"\r\n", b"\n")
         if _digest(content) != checksum:
             raise DamagedFileError(
-                f"{self.path / _MODEL} has changed since the run was made. Restore it from a copy."
+                f"{path} has changed since the run was made. Restore it from a copy."
             )
         return content.decode()
 
@@ -167,6 +170,15 @@ class RunFolder(Store):
     def save(self, date: str, result: xr.Dataset) -> None:
         write_dataset(self.path / "dates" / f"{date}.nc", result)
         (self.path / "dates" / f"{date}.failed").unlink(missing_ok=True)
+
+    def load_whole(self) -> xr.Dataset | None:
+        return read_dataset(self.path / _WHOLE, _REPAIR) if (self.path / _WHOLE).exists() else None
+
+    def save_whole(self, result: xr.Dataset | None) -> None:
+        if result is None:
+            (self.path / _WHOLE).unlink(missing_ok=True)
+        else:
+            write_dataset(self.path / _WHOLE, result)
 
     def failures(self) -> dict[str, str]:
         paths = sorted(self.path.glob("dates/*.failed"))

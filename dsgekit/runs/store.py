@@ -14,6 +14,7 @@ class Store:
     def __init__(self) -> None:
         self._results: dict[str, xr.Dataset] = {}
         self._failures: dict[str, str] = {}
+        self._whole: xr.Dataset | None = None
 
     def write_inputs(self, inputs: Any) -> None:
         return
@@ -26,6 +27,13 @@ class Store:
 
     def save(self, date: str, result: xr.Dataset) -> None:
         self._results[date] = result
+
+    def load_whole(self) -> xr.Dataset | None:
+        """What belongs to no one date."""
+        return self._whole
+
+    def save_whole(self, result: xr.Dataset | None) -> None:
+        self._whole = result
 
     def failures(self) -> dict[str, str]:
         return dict(self._failures)

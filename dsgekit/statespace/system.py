@@ -1,7 +1,8 @@
 """The linear Gaussian system in which every estimator ends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from dsgekit.errors import require_known
 from dsgekit.numerics.jit import Floats
@@ -21,18 +22,29 @@ class LinearSystem:
     shocks: tuple[str, ...]
     transition: Floats  # (states, states)
     shock_loading: Floats  # (states, shocks)
-    mean: Floats  # (variables,)
+    level: Floats | Callable[[], Floats]  # `mean`, or a way to find it where that is costly
     state_loading: Floats  # (variables, states)
     impact: Floats  # (variables, shocks)
     shock_covariance: Floats  # (shocks, shocks)
 
+    @cached_property
+    def mean(self) -> Floats:
+        return self.level() if callable(self.level) else self.level
+
+    def take(self, draws: slice) -> "LinearSystem":
+        names = ("transition", "shock_loading", "state_loading", "impact", "shock_covariance")
+        arrays = {name: getattr(self, name)[draws] for name in names}
+        return replace(self, level=lambda: self.mean[draws], **arrays)
+
     def select(self, variables: Sequence[str]) -> "LinearSystem":
+        if tuple(variables) == self.variables:
+            return self
         require_known(variables, self.variables, "variable")
         rows = [self.variables.index(name) for name in variables]
         return replace(
             self,
             variables=tuple(variables),
-            mean=self.mean[..., rows],
+            level=lambda: self.mean[..., rows],
             state_loading=self.state_loading[..., rows, :],
             impact=self.impact[..., rows, :],
         )

@@ -1,0 +1,126 @@
+"""The `var` command."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import dsgekit as dk
+from dsgekit.cli import options as shared
+from dsgekit.cli import reading
+from dsgekit.errors import OptionError, require_known
+
+VarSettings = Annotated[
+    list[str] | None,
+    Option("--set", help="NAME=VALUE: any other field of the model or its prior. Repeatable."),
+]
+
+
+def _value(text: str) -> Any:
+    """A number, true, false or JSON; else text. Commas make a list."""
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except ValueError:
+        return [_value(part.strip()) for part in text.split(",")] if "," in text else text
+
+
+def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
+    from dsgekit.var.spec import VarModel
+
+    classes = {own.lower(): getattr(dk.var, own) for own in dk.var.__all__}
+    classes = {own: kind for own, kind in classes.items() if issubclass(kind, VarModel)}
+    require_known([name.lower().replace("-", "")], classes, "VAR")
+    kind = classes[name.lower().replace("-", "")]
+    values = {key.replace("-", "_"): _value(text) for key, text in settings.items()}
+    own = [field.name for field in fields(kind)]
+    of_prior = [field.name for field in fields(dk.var.Minnesota)] if "prior" in own else []
+    require_known(
+        values,
+        [field for field in own + of_prior if field != "prior"],
+        f"setting of {kind.__name__} called",
+    )
+    if prior := {key: values.pop(key) for key in of_prior if key in values}:
+        values["prior"] = dk.var.Minnesota(**prior)
+    return kind(**values | {key: value for key, value in given.items() if value})
+
+
+def var(
+    out: Annotated[Path, Option(help="The run folder. The same command resumes it.")],
+    model: Annotated[str, Argument(help="The kind of VAR: a class of dsgekit.var.")] = "local",
+    data: Annotated[
+        list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
+    ] = None,
+    sample: reading.Span = None,
+    start: reading.Start = None,
+    read: reading.Settings = None,
+    variable: Annotated[
+        list[str] | None, Option(help="Series in order, with commas. Default: all.")
+    ] = None,
+    exogenous: Annotated[list[str] | None, Option(help="Further regressors, with commas.")] = None,
+    lags: Annotated[
+        str | None, Option(help="A number, or several with commas to choose from.")
+    ] = None,
+    drifting_mean: Annotated[
+        str | None, Option(help="true, false, or regressors with commas.")
+    ] = None,
+    drifting_covariance: Annotated[str | None, Option(help="true or false.")] = None,
+    shrinkage: Annotated[
+        str | None, Option(help="Of the Minnesota prior: a number, or auto.")
+    ] = None,
+    setting: VarSettings = None,
+    dates: shared.Dates = None,
+    kernel: shared.Kernel = "normal",
+    bandwidth: shared.Bandwidth = None,
+    scaling: shared.Scaling = "effective",
+    one_sided: shared.OneSided = False,
+    draws: shared.KeptDraws = None,
+    warmup: shared.Warmup = None,
+    thin: Annotated[int | None, Option(help="Sweeps for each kept draw.")] = None,
+    chains: shared.Chains = 4,
+    seed: shared.NewSeed = None,
+    repair: shared.Repair = False,
+    workers: shared.WorkerCount = None,
+    scheduler: shared.Scheduler = None,
+    plots: Annotated[bool, Option(help="Leave figures in OUT/plots.")] = True,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Estimate a time-varying VAR, and plot how it changes."""
+    from dsgekit.plots.gallery import save_gallery
+    from dsgekit.runs.progress import Reporter
+
+    if not data:
+        raise OptionError("Give the data, such as --data us_monetary.")
+    flags = {
+        "lags": lags,
+        "drifting_mean": drifting_mean,
+        "drifting_covariance": drifting_covariance,
+        "shrinkage": shrinkage,
+    }
+    settings = shared.assignments(setting, "--set") | {n: v for n, v in flags.items() if v}
+    fit = dk.estimate(
+        build_var(
+            model, settings, variables=shared.listed(variable), exogenous=shared.listed(exogenous)
+        ),
+        reading.read_sample(None, data, sample, start, None, read),
+        dates=shared.listed(dates),
+        kernel=None if kernel == "none" else kernel,
+        bandwidth=shared.bandwidth(bandwidth),
+        scaling=scaling,
+        one_sided=one_sided,
+        draws=draws,
+        warmup=warmup,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        out=out,
+        repair=repair,
+        workers=workers,
+        scheduler=scheduler,
+        progress=not quiet,
+    )
+    if plots:
+        with Reporter(not quiet).stage("Plotting") as report:
+            save_gallery(fit, None, out / "plots", workers, report)
+    shared.announce(fit, out, plots)

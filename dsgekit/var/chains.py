@@ -1,0 +1,231 @@
+"""Runs any VAR's Gibbs sampler in chains, with checkpoints, and stores the draws."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.errors import SolutionError, require_count
+from dsgekit.inference.options import Options
+from dsgekit.inference.result import details_of
+from dsgekit.inference.running import Run, versions
+from dsgekit.runs.files import DamagedFileError
+from dsgekit.runs.folder import RunInputs
+from dsgekit.runs.job import Job
+from dsgekit.runs.store import Arrays, Store
+from dsgekit.var.design import Design
+from dsgekit.var.spec import VarModel, to_text
+
+_PATH_NUMBERS = 50_000_000  # kept by default, over all chains
+_NUMBERS_IN_A_TASK = 4_000_000
+_SWEEPS_IN_A_TASK = 1000
+
+
+class SweepError(Exception):
+    """A step could not be made. The message names its block and date."""
+
+
+class Sampler(ABC):
+    """A state is a dict of arrays. Those named in `kept` are recorded."""
+
+    # The axes of each array to record. One that drifts has "date" first.
+    kept: Mapping[str, tuple[str, ...]]
+    # Whether nothing drifts, so that there is one estimate, dated at the sample's end.
+    is_constant = False
+    # The defaults: discarded sweeps of each chain, and later sweeps of all chains together.
+    warmup: ClassVar[int] = 100
+    sweeps: ClassVar[int] = 2000
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> Arrays: ...
+
+    @abstractmethod
+    def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
+        """Draw every block once, in place. state["tuning"] says whether proposals may adapt."""
+
+    def facts(self, states: Sequence[Arrays]) -> dict[str, Any]:
+        """What the chains' last states say of the run, for its diagnostics."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Length:
+    chains: int
+    draws: int  # kept, for each chain
+    warmup: int
+    thin: int
+
+
+def _numbers(sampler: Sampler) -> int:
+    state = sampler.start(np.random.default_rng(0))
+    return sum(state[name].size for name in sampler.kept)
+
+
+def make_length(sampler: Sampler, options: Options, earlier: Mapping[str, Any]) -> Length:
+    """By default the paths are thinned until they fit in 400 MB."""
+    given = {name: getattr(options, name) for name in ("draws", "warmup", "thin")}
+    given = {name: earlier.get(name) if value is None else value for name, value in given.items()}
+    chains = require_count(options.chains, "chains")
+    sweeps, room = sampler.sweeps / chains, min(_PATH_NUMBERS // _numbers(sampler), 2000) // chains
+    if given["draws"] is None:
+        given["thin"] = math.ceil(sweeps / max(room, 4)) if given["thin"] is None else given["thin"]
+        given["draws"] = max(min(math.ceil(sweeps / require_count(given["thin"], "thin")), room), 4)
+    return Length(
+        chains,
+        require_count(given["draws"], "draws", 4),
+        require_count(sampler.warmup if given["warmup"] is None else given["warmup"], "warmup", 0),
+        require_count(1 if given["thin"] is None else given["thin"], "thin"),
+    )
+
+
+def advance(
+    sampler: Sampler,
+    state: Arrays | None,
+    kept: int,
+    thin: int,
+    tuning: bool,
+    rng: np.random.Generator,
+) -> Arrays:
+    """The last state, and unless tuning the records, as "kept NAME". A failure cuts them short."""
+    state = sampler.start(rng) if state is None else {n: a.copy() for n, a in state.items()}
+    state["tuning"] = np.array(tuning)
+    records = (
+        {} if tuning else {name: np.empty((kept, *state[name].shape)) for name in sampler.kept}
+    )
+    failure, done = "", 0
+    try:
+        while done < kept:
+            for _ in range(thin):
+                sampler.sweep(state, rng)
+            for name, record in records.items():
+                record[done] = state[name]
+            done += 1
+    except SweepError as error:
+        failure = str(error)
+    return (
+        state | {f"kept {n}": r[:done] for n, r in records.items()} | {"failure": np.array(failure)}
+    )
+
+
+def _is_finished(store: Store, length: Length, labels: Sequence[str], repair: bool) -> bool:
+    try:
+        whole = store.load_whole()
+        if whole is None or details_of(whole)["aim"] != asdict(length):
+            return False
+        if details_of(whole)["dated"]:
+            return set(labels) <= store.finished() and all(
+                store.load(d) is not None for d in labels
+            )
+    except DamagedFileError:
+        if not repair:
+            raise
+        return False
+    return True
+
+
+def _sample(
+    sampler: Sampler, length: Length, job: Job, report: Callable[[float], None]
+) -> tuple[list[list[Arrays]], list[Arrays], str]:
+    """Each chain's records, piece by piece; the last states; and why they stopped, if early."""
+    piece = max(min(_SWEEPS_IN_A_TASK // length.thin, _NUMBERS_IN_A_TASK // _numbers(sampler)), 1)
+    rounds = [
+        (min(_SWEEPS_IN_A_TASK, length.warmup - k), 1, True)
+        for k in range(0, length.warmup, _SWEEPS_IN_A_TASK)
+    ]
+    rounds += [
+        (min(piece, length.draws - k), length.thin, False) for k in range(0, length.draws, piece)
+    ]
+    states: list[Any] = [None] * length.chains
+    records: list[list[Arrays]] = [[] for _ in states]
+    done = 0
+    for number, (kept, thin, tuning) in enumerate(rounds):
+        tasks = {
+            f"chain-{k}-{number}": partial(advance, sampler, state, kept, thin, tuning)
+            for k, state in enumerate(states)
+        }
+        states = job.run(tasks)
+        for state, own in zip(states, records, strict=True):
+            if not tuning:
+                own.append({name: state.pop(f"kept {name}") for name in sampler.kept})
+        if failure := max(str(state["failure"]) for state in states):
+            break
+        done += kept * thin
+        report(done / (length.warmup + length.draws * length.thin))
+    return records, states, failure
+
+
+def _run_chains(
+    sampler: Sampler, length: Length, inputs: RunInputs, job: Job, repair: bool
+) -> None:
+    """A longer run repeats the draws of a shorter one, and goes on."""
+    store, labels, signature = (
+        job.store,
+        inputs.dates,
+        json.dumps([asdict(length), inputs.versions]),
+    )
+    if _is_finished(store, length, labels, repair):
+        return
+    plan = store.load_checkpoint("plan")
+    if not plan or str(plan["signature"]) != signature:
+        store.clear_checkpoints()
+        store.save_checkpoint("plan", {"signature": np.array(signature)})
+    with job.reporter.stage("Sampling") as report:
+        records, states, failure = _sample(sampler, length, job, report)
+    count = min(sum(len(next(iter(piece.values()))) for piece in own) for own in records)
+    if count < 4:
+        raise SolutionError(failure)
+
+    def gathered(name: str, *place: Any) -> tuple[tuple[str, ...], Any]:
+        chains = [
+            np.concatenate([piece[name][(slice(None), *place)] for piece in own])[:count]
+            for own in records
+        ]
+        return ("chain", "draw", *sampler.kept[name][len(place) :]), np.array(chains)
+
+    dated = [name for name, axes in sampler.kept.items() if axes[:1] == ("date",)]
+    # Without the whole, a folder counts as unfinished, so old and new dates are never mixed.
+    store.save_whole(None)
+    for place, label in enumerate(labels if dated else []):
+        store.save(label, xr.Dataset({name: gathered(name, place) for name in dated}))
+    details = sampler.facts(states) | {"aim": asdict(length), "dated": dated, "failure": failure}
+    constant = {name: gathered(name) for name in sampler.kept if name not in dated}
+    sizes = {"chain": np.arange(length.chains), "draw": np.arange(count)}
+    store.save_whole(xr.Dataset(constant, sizes, {"details": json.dumps(details)}))
+    store.clear_checkpoints()
+
+
+def var_inputs(
+    model: VarModel, design: Design, settings: Mapping[str, Any], dates: pd.PeriodIndex, run: Run
+) -> RunInputs:
+    own = {"lags": design.lags, "presample": design.presample, **settings, "seed": run.seed}
+    labels = list(map(str, dates))
+    return RunInputs(
+        "var", "model.json", to_text(model), None, design.frame, own, labels, versions()
+    )
+
+
+def estimate_by_chains(
+    model: VarModel,
+    design: Design,
+    sampler: Sampler,
+    settings: Mapping[str, Any],
+    options: Options,
+    run: Run,
+) -> RunInputs:
+    options.refuse(["dates"], "a Gibbs sampler, which draws all dates together")
+    length, dates = (
+        make_length(sampler, options, run.earlier),
+        design.dates[-1:] if sampler.is_constant else design.dates,
+    )
+    with run.claim(var_inputs(model, design, {**settings, **asdict(length)}, dates, run)) as inputs:
+        run.store.write_inputs(inputs)
+        job = Job((run.seed,), run.store, run.workers, run.reporter)
+        _run_chains(sampler, length, inputs, job, options.repair)
+    return inputs

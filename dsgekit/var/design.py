@@ -1,0 +1,195 @@
+"""A VAR's data, checked and laid out as a regression."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dsgekit.data.load import load_data
+from dsgekit.data.sample import find_column
+from dsgekit.errors import DataError, DsgekitWarning, OptionError, suggestion
+from dsgekit.inference.cautions import spans
+from dsgekit.numerics.jit import Floats
+from dsgekit.var.spec import VarModel
+
+CONSTANT = "const"
+_SPARE_ROWS = 5
+_TIED = 1e-9
+
+
+@dataclass(frozen=True)
+class Design:
+    """The regressors are the lags, the nearest first, then the constant, then the exogenous."""
+
+    frame: pd.DataFrame  # the variables and then the exogenous; its last rows may be ragged
+    variables: tuple[str, ...]
+    lags: int
+    intercept: bool
+    presample: int  # rows before the first that is explained; at least `lags`
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @property
+    def exogenous(self) -> list[str]:
+        return list(self.frame.columns[self.size :])
+
+    @cached_property
+    def regressors(self) -> list[str]:
+        lagged = [f"{name}(-{lag})" for lag in range(1, self.lags + 1) for name in self.variables]
+        return [*lagged, *[CONSTANT] * self.intercept, *self.exogenous]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The complete rows."""
+        values = self.frame.to_numpy(float)
+        return values[: np.count_nonzero(~np.isnan(values).any(axis=1))]
+
+    @cached_property
+    def dates(self) -> pd.PeriodIndex:
+        return self.frame.index[self.presample : len(self.values)]
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.ascontiguousarray(self.values[self.presample :, : self.size])
+
+    @cached_property
+    def x(self) -> Floats:
+        first, end = self.presample, len(self.values)
+        lagged = [self.values[first - k : end - k, : self.size] for k in range(1, self.lags + 1)]
+        return np.hstack([*lagged, self.outside(self.values[first:, self.size :])])
+
+    def outside(self, exogenous: Floats) -> Floats:
+        """The regressors that are not lags, from rows of the exogenous series."""
+        return np.hstack([np.ones((len(exogenous), int(self.intercept))), exogenous])
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.values.mean(axis=0)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The residual s.d. of each variable's own autoregression; an exogenous series' s.d."""
+        order, scales = max(self.presample, 1), self.values.std(axis=0)
+        for k in range(self.size):
+            windows = np.lib.stride_tricks.sliding_window_view(self.values[:, k], order + 1)
+            centred = (windows - windows.mean(axis=0)) / scales[k]
+            slopes = np.linalg.lstsq(centred[:, :-1], centred[:, -1])[0]
+            errors = centred[:, -1] - centred[:, :-1] @ slopes
+            scales[k] *= np.sqrt(errors @ errors / (len(errors) - order - 1))
+        return scales
+
+    def by_regressor(self, by_series: Floats, constant: float) -> Floats:
+        lagged = np.tile(by_series[: self.size], self.lags)
+        return np.concatenate([lagged, [constant] * self.intercept, by_series[self.size :]])
+
+    def centring(self, centred: NDArray[np.bool_] | bool = True) -> Floats:
+        """W, for which x @ W has these regressors less their means. Coefficients on x @ W, times
+        W, are those on x. It keeps log levels from swamping the arithmetic."""
+        matrix = np.eye(len(self.regressors))
+        if self.intercept:
+            matrix[self.size * self.lags] -= self.by_regressor(self.means, 0.0) * centred
+        return matrix
+
+
+def _columns(frame: pd.DataFrame, names: Sequence[str]) -> list[Any]:
+    found = [find_column(name, list(frame.columns)) for name in names]
+    for name in (name for name, column in zip(names, found, strict=True) if column is None):
+        raise DataError(f"The data have no series '{name}'.{suggestion(name, frame.columns)}")
+    return found
+
+
+def _trimmed(frame: pd.DataFrame, size: int) -> pd.DataFrame:
+    """From the first complete row to the last with any variable. Only the end may be ragged."""
+    present = frame.notna()
+    for name in frame.columns[~present.any()]:
+        raise DataError(f"'{name}' has no values from {frame.index[0]} to {frame.index[-1]}.")
+    starts, ends = present.idxmax(), present[::-1].idxmax()
+    first, last = starts.max(), ends.min()
+    if first > last:
+        raise DataError(
+            f"'{starts.idxmax()}' begins in {first}, after '{ends.idxmin()}' has ended."
+        )
+    for name, own in present.loc[first:last].items():
+        if not own.all():
+            raise DataError(
+                f"'{name}' has no value at {spans(own.index[~own], list(own.index))}. A VAR needs "
+                "unbroken series: fill the gap, shorten the sample, or leave the series out."
+            )
+    end = ends.iloc[:size].max()
+    if first.ordinal - starts.iloc[:size].min().ordinal > 4:
+        message = f"The sample begins only in {first}, with the series '{starts.idxmax()}'."
+        warnings.warn(message, DsgekitWarning, stacklevel=6)
+    if end.ordinal - last.ordinal > 4:
+        message = f"'{ends.idxmin()}' ends in {last}, so later data serve only to start forecasts."
+        warnings.warn(message, DsgekitWarning, stacklevel=6)
+    return frame.loc[first:end]
+
+
+def require_usable(design: Design) -> None:
+    frame, values = design.frame, design.values
+    span = f"from {frame.index[0]} to {frame.index[len(values) - 1]}"
+    needed = 2 * max(design.presample, 1) + _SPARE_ROWS
+    if len(values) < needed:
+        raise DataError(
+            f"The series {', '.join(frame.columns[:6])}{', ...' * (frame.shape[1] > 6)} have "
+            f"{len(values)} complete observations, {span}. {design.presample} lag(s) need {needed}."
+        )
+    spread = values.std(axis=0)
+    for name in frame.columns[spread <= 1e-13 * np.abs(design.means)]:
+        raise DataError(f"'{name}' is constant {span}. Leave it out; the VAR has its own constant.")
+    for name in frame.columns[design.scales < _TIED * spread]:
+        raise DataError(
+            f"'{name}' follows exactly from its own past {span}, as a trend or a seasonal dummy "
+            "does. List it under exogenous."
+        )
+    standard = (values - design.means) / (spread * np.sqrt(len(values)))
+    if len(values) > standard.shape[1]:
+        _, strengths, directions = np.linalg.svd(standard, full_matrices=False)
+        tied = np.abs(directions[-1]) > 1e-5 if strengths[-1] < 100 * _TIED else []
+    else:
+        # More series than dates are always dependent, so only copies can be told.
+        tied = (np.abs(standard.T @ standard) > 1 - 1e-13).sum(axis=0) > 1
+    if len(names := frame.columns[tied]):
+        raise DataError(f"The series {', '.join(names)} are collinear {span}. Leave one out.")
+
+
+def lay_out(model: VarModel, frame: pd.DataFrame, lags: int, presample: int) -> Design:
+    """From a frame that `make_design` has prepared."""
+    variables = tuple(frame.columns[: frame.shape[1] - len(model.exogenous)])
+    return Design(frame, variables, lags, model.intercept, presample)
+
+
+def make_design(model: VarModel, data: Any, lags: int) -> Design:
+    if data is None:
+        raise OptionError("A VAR needs data, such as load_data('us_monetary').")
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
+    if (
+        model.variables
+        and isinstance(data, pd.DataFrame)
+        and isinstance(data.index, pd.PeriodIndex)
+    ):
+        data = data[list(dict.fromkeys(_columns(data, [*model.variables, *model.exogenous])))]
+    frame = load_data(data)
+    if frame.index.freqstr[0] not in "YQM":
+        raise DataError("The data are daily or weekly. Use load_data(..., frequency='M').")
+    outside = _columns(frame, model.exogenous)
+    inside = _columns(frame, model.variables or [n for n in frame.columns if n not in outside])
+    if not inside or len({*inside, *outside}) < len(inside) + len(outside):
+        raise OptionError("A VAR needs at least one variable, and no series may be listed twice.")
+    if CONSTANT in model.exogenous:
+        raise OptionError(f"An exogenous series cannot be called '{CONSTANT}'. Rename it.")
+    names = [*(model.variables or inside), *model.exogenous]
+    frame = _trimmed(frame[inside + outside].set_axis(names, axis=1), len(inside))
+    design = lay_out(model, frame, lags, lags)
+    if not design.regressors:
+        raise OptionError("Without lags, a constant or exogenous series there is no regressor.")
+    require_usable(design)
+    return design

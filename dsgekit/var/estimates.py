@@ -1,0 +1,306 @@
+"""What the results of all VARs share: from draws to systems, forecasts and histories."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.analysis.forecasts import dates_after, future_values
+from dsgekit.analysis.history import Stretch
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.summaries import require_memory
+from dsgekit.errors import OptionError, SolutionError
+from dsgekit.inference.bandwidth import bandwidth_rule
+from dsgekit.inference.estimates import Estimates
+from dsgekit.inference.options import Options
+from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.runs.folder import RunInputs
+from dsgekit.runs.store import Store
+from dsgekit.statespace.system import LinearSystem
+from dsgekit.statespace.timeline import Future, Past, Step
+from dsgekit.var.design import lay_out
+from dsgekit.var.draws import NoStableDraw, VarDraws, linear_system, step, unflatten
+from dsgekit.var.identification import Identification, make_identification
+from dsgekit.var.spec import VarModel
+
+_NUMBERS_IN_A_BLOCK = 200_000
+
+
+class Block(NamedTuple):
+    """Draws that are made together. Its number fixes its random numbers, so a draw is the same
+    whatever it is asked for."""
+
+    number: int
+    rows: Ints  # among the chains, laid end to end
+    wanted: int  # how many of them
+
+
+def flat_names(variables: tuple[str, ...], regressors: list[str]) -> list[str]:
+    pairs = zip(*np.tril_indices(len(variables)), strict=True)
+    return [f"{equation}: {regressor}" for equation in variables for regressor in regressors] + [
+        f"var({variables[i]})" if i == j else f"cov({variables[j]}; {variables[i]})"
+        for i, j in pairs
+    ]
+
+
+def no_stable_draw(where: object) -> SolutionError:
+    return SolutionError(
+        f"Hardly any draw is stable at {where}. Use growth rates, a wider bandwidth or a "
+        f"prior with "
+        "own_lag below one, or allow explosive draws with stable=False."
+    )
+
+
+class VarEstimates(Estimates):
+    why_undefined = (
+        "They are explosive, or admit no identified shock. stable=True rejects explosive draws."
+    )
+
+    def __init__(self, model: VarModel, inputs: RunInputs, store: Store) -> None:
+        super().__init__(model, inputs, store)
+        self.design = lay_out(model, inputs.data, self.settings["lags"], self.settings["presample"])
+        self.variables = self.observables = self.shocks = self.design.variables
+        self.states = self.design.size * self.design.lags
+        self.identification = make_identification(self.variables)
+        self.shape = (self.settings["chains"], self.settings["draws"])
+
+    def identified(self, identification: Identification) -> "VarEstimates":
+        view = copy.copy(self)
+        view.identification, view.shocks = identification, identification.shocks
+        return view
+
+    def viewed_alike(self, other: Estimates) -> Estimates:
+        assert isinstance(other, VarEstimates)
+        return other.identified(self.identification)
+
+    @property
+    def last_date(self) -> pd.Period:
+        return self.design.dates[-1]
+
+    @cached_property
+    def extras(self) -> dict[str, xr.DataArray]:
+        """Further parameters that do not drift, by (chain, draw, ...)."""
+        return {}
+
+    @cached_property
+    def _parameters(self) -> list[str]:
+        names = flat_names(self.variables, self.design.regressors)
+        for name, array in self.extras.items():
+            keys = array[0, 0].to_series().index if array.ndim > 2 else [()]
+            names += [name + "".join(f"[{part}]" for part in np.atleast_1d(key)) for key in keys]
+        return names
+
+    @property
+    def parameters(self) -> list[str]:
+        return self._parameters
+
+    def named(self, parameters: Names) -> list[str]:
+        """Groups are "coefficients", "covariance", and each variable for its equation."""
+        names, (size, width) = self.parameters, (self.design.size, len(self.design.regressors))
+        if parameters is None:
+            return names
+        groups = {
+            name: [n for n in names if n.startswith(f"{name}[")] or [name] for name in self.extras
+        }
+        groups |= {
+            name: names[k * width : (k + 1) * width] for k, name in enumerate(self.variables)
+        }
+        groups["coefficients"] = names[: size * width]
+        groups["covariance"] = names[size * width : size * width + size * (size + 1) // 2]
+        asked = chosen(parameters, [*groups, *names], "parameter or group of them")
+        return list(dict.fromkeys(name for own in asked for name in groups.get(own, [own])))
+
+    @abstractmethod
+    def _draw(self, date: pd.Period, rows: Ints, rng: np.random.Generator) -> VarDraws: ...
+
+    def _ahead(self, block: Block, periods: int, rng: np.random.Generator) -> list[VarDraws]:
+        """The parameters of the periods after the last date. By default they stay as they are."""
+        return [self.draws(self.last_date, block)] * periods
+
+    @cached_property
+    def _order(self) -> Ints:
+        """Shuffled, so that the first few draws stand for all of the chains."""
+        return np.random.default_rng(0).permutation(self.shape[0] * self.shape[1])
+
+    def blocks(self, count: int, repeat: bool = False) -> Iterator[Block]:
+        order, width = self._order, max(self.states, self.design.size)
+        size = int(np.clip(_NUMBERS_IN_A_BLOCK // width**2, 1, min(1000, len(order))))
+        count = count if repeat else min(count, len(order))
+        for number, start in enumerate(range(0, count, size)):
+            yield Block(
+                number, order[(start + np.arange(size)) % len(order)], min(size, count - start)
+            )
+
+    def _rng(self, date: pd.Period, block: Block, purpose: int) -> np.random.Generator:
+        place = date.ordinal - self.design.dates[0].ordinal
+        return np.random.default_rng([self.settings["seed"], place, block.number, purpose])
+
+    def draws(self, date: pd.Period, block: Block) -> VarDraws:
+        try:
+            return self._draw(date, block.rows, self._rng(date, block, 0)).head(block.wanted)
+        except NoStableDraw:
+            raise no_stable_draw(date) from None
+
+    def points(self, date: pd.Period, count: int) -> Floats:
+        points = np.vstack([self.draws(date, block).flat() for block in self.blocks(count)])
+        rows = self._order[: len(points)]
+        extras = [a.to_numpy().reshape(len(self._order), -1)[rows] for a in self.extras.values()]
+        return np.hstack([points, *extras]) if extras else points
+
+    def chains(self, date: pd.Period) -> Floats:
+        return self.points(date, len(self._order))[np.argsort(self._order)].reshape(*self.shape, -1)
+
+    def posterior(self, dates: pd.PeriodIndex) -> xr.Dataset:
+        size, regressors, names = self.design.size, self.design.regressors, list(self.variables)
+        advice = "Use fit.mean, fit.sd, fit.summary(dates=...) or fit.to_datatree(date)."
+        numbers = len(dates) * len(self._order) * size * (len(regressors) + size)
+        require_memory(numbers, "The draws of all dates", advice)
+        coefficients = np.empty((len(dates), *self.shape, size, len(regressors)))
+        covariance = np.empty((len(dates), *self.shape, size, size))
+        for k, date in enumerate(dates):
+            coefficients[k], covariance[k] = unflatten(self.chains(date), size, len(regressors))
+        lead = ("date", "chain", "draw")
+        arrays = {
+            "coefficients": ((*lead, "equation", "regressor"), coefficients),
+            "covariance": ((*lead, "variable", "other"), covariance),
+        }
+        coords = {"equation": names, "regressor": regressors, "variable": names, "other": names}
+        counts = {"chain": range(self.shape[0]), "draw": range(self.shape[1])}
+        return xr.Dataset(arrays | self.extras, {"date": dates, **counts, **coords})
+
+    def _outside(self, date: pd.Period) -> Floats:
+        return self.design.x[self.design.dates.get_loc(date), self.states :]
+
+    def _system(self, date: pd.Period, draws: VarDraws, rng: np.random.Generator) -> LinearSystem:
+        names, lags = (self.variables, self.shocks), self.design.lags
+        impact, sizes = self.identification.impact(draws, lags, rng)
+        return linear_system(names, draws.coefficients, lags, self._outside(date), impact, sizes)
+
+    def systems(self, date: pd.Period, count: int, batch: int) -> Iterator[LinearSystem]:
+        identified = False
+        for block in self.blocks(count):
+            whole = self._system(date, self.draws(date, block), self._rng(date, block, 1))
+            identified |= not np.isnan(whole.impact[:, 0, 0]).all()
+            for start in range(0, block.wanted, batch):
+                yield whole.take(slice(start, start + batch))
+        if not identified:
+            raise SolutionError(
+                f"At {date} no draw admits these shocks "
+                f"({self.identification.describe(self.variables)}). "
+                "Sign restrictions may contradict one another, and long-run ones need a stable VAR."
+            )
+
+    def systems_at(self, date: pd.Period, points: Floats) -> LinearSystem:
+        coefficients, covariance = unflatten(points, self.design.size, len(self.design.regressors))
+        sizes = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        valid = np.linalg.eigvalsh(covariance / sizes[:, None] / sizes[..., None])[:, 0] > 1e-13
+        draws = VarDraws(coefficients[valid], np.linalg.cholesky(covariance[valid]))
+        return self._system(
+            date,
+            draws,
+            np.random.default_rng([self.settings["seed"], *points[0, :2].view(np.uint64)]),
+        )
+
+    def _future_outside(self, periods: int, exogenous: Any) -> Floats:
+        design, frame = self.design, self.design.frame
+        dates = dates_after(frame.index[-1], periods)
+        if not design.exogenous and exogenous is not None:
+            raise OptionError(
+                "This VAR has no exogenous series. For its variables, use conditions."
+            )
+        ahead = future_values(exogenous, dates, design.exogenous, "exogenous series")
+        values = np.vstack([frame.to_numpy()[len(design.values) :, design.size :], ahead])
+        for row, column in np.argwhere(np.isnan(values))[:1]:
+            raise OptionError(
+                f"The forecast needs the exogenous series '{design.exogenous[column]}' at "
+                f"{self.last_date + 1 + int(row)}. Give its future as exogenous, and its past "
+                f"as data."
+            )
+        return design.outside(values)
+
+    def futures(
+        self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
+    ) -> Iterator[Future]:
+        design, outside = self.design, self._future_outside(periods, exogenous)
+        known = design.frame.to_numpy()[len(design.values) :, : design.size]
+        state = design.values[: -design.lags - 1 : -1, : design.size].ravel()
+        for block in self.blocks(count, repeat=True):
+            steps: list[Step] = []
+            latest = None
+            for period, draws in enumerate(self._ahead(block, len(outside), rng)):
+                if draws is not latest:
+                    impact, sizes = self.identification.impact(draws, design.lags, rng)
+                elif not design.exogenous:
+                    steps.append(steps[-1])
+                    continue
+                latest = draws
+                steps.append(
+                    step(draws.coefficients, design.lags, outside[period], impact * sizes[:, None])
+                )
+            kept = np.flatnonzero(~np.isnan([own.loading[:, 0, 0] for own in steps]).any(axis=0))
+            if not len(kept):
+                raise SolutionError("No draw admits the identified shocks. Forecast without them.")
+            if len(kept) < block.wanted:
+                steps = [Step(*(part[kept] for part in own)) for own in steps]
+            states, certain = np.tile(state, (len(kept), 1)), np.empty((len(kept), len(state), 0))
+            yield Future(self.variables, self.shocks, states, certain, steps, known)
+
+    def _moves(self, block: Block, at: pd.Period | None) -> Iterator[tuple[Step, Floats]]:
+        design = self.design
+        for place, date in enumerate(design.dates):
+            if at is None or place == 0:
+                draws = self.draws(at or date, block)
+                impact, _ = self.identification.impact(
+                    draws, design.lags, self._rng(at or date, block, 1)
+                )
+                # A draw without shocks must drop out of every part, or the means would not add up.
+                coefficients = draws.coefficients + 0 * impact[:, :1, :1]
+            errors = design.y[place] - coefficients @ design.x[place]
+            shocks = np.linalg.solve(
+                np.where(np.isnan(impact), np.eye(design.size), impact), errors[..., None]
+            )
+            yield (
+                step(coefficients, design.lags, design.x[place, self.states :], impact),
+                shocks[..., 0],
+            )
+
+    def stretches(
+        self, at: pd.Period | None, count: int, rng: np.random.Generator | None
+    ) -> Iterator[Stretch]:
+        design = self.design
+        at = at if self.drifts else self.chosen()[0]
+        if at is None and len(self.dates) < len(design.dates):
+            raise OptionError(
+                "A VAR's history runs through the parameters of every date. Estimate them all, or "
+                "name one date with `at`."
+            )
+
+        def past(block: Block) -> Past:
+            start = np.tile(design.x[0, : self.states], (block.wanted, 1))
+            return Past(self.variables, self.shocks, 0, start, self._moves(block, at), 0)
+
+        yield design.dates, map(past, self.blocks(count))
+
+    def repetition(self, origin: pd.Period) -> tuple[pd.DataFrame, Options]:
+        settings, data = self.settings, self.inputs.data.loc[:origin]
+        kept = {f.name: settings[f.name] for f in fields(Options) if f.name in settings}
+        del kept["presample"]
+        if "bandwidth" in kept:
+            kept["bandwidth"] = bandwidth_rule(settings, len(self.design.dates))
+        if self.drifts and not self.joint:
+            kept["dates"] = min(origin, self.last_date)
+        return data, Options(**kept)
+
+    def describe_design(self) -> str:
+        design = self.design
+        outside = ["a constant"] * design.intercept + design.exogenous
+        return (
+            f"{design.size} variable(s), {design.lags} lag(s){''.join(f', {n}' for n in outside)}; "
+            f"shocks: {self.identification.describe(self.variables)}"
+        )

@@ -1,0 +1,179 @@
+"""Estimates a local VAR, in closed form or by Gibbs sampling."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.sample import select_dates
+from dsgekit.errors import OptionError, require_count
+from dsgekit.inference.bandwidth import BandwidthChoice, bandwidth_settings, compare_bandwidths
+from dsgekit.inference.cautions import spans, weights_in_words
+from dsgekit.inference.options import KERNEL_OPTIONS, Options
+from dsgekit.inference.running import Run, start_run, stored_weighting, weighting_settings
+from dsgekit.inference.weights import Weighting, make_weighting
+from dsgekit.numerics.jit import Ints
+from dsgekit.runs.files import DamagedFileError
+from dsgekit.runs.folder import RunInputs
+from dsgekit.runs.job import Job
+from dsgekit.runs.store import Store
+from dsgekit.var.chain_estimates import ChainEstimates
+from dsgekit.var.chains import estimate_by_chains, var_inputs
+from dsgekit.var.closed_form import ClosedForm, predictive_scores
+from dsgekit.var.conjugate import Posterior
+from dsgekit.var.design import Design, make_design
+from dsgekit.var.draws import VarDraws, is_stable
+from dsgekit.var.estimates import VarEstimates, no_stable_draw
+from dsgekit.var.exact_estimates import ExactEstimates, stored_form
+from dsgekit.var.local import Local, drifts_at_all, in_words, is_closed_form, lag_orders
+from dsgekit.var.local_gibbs import (
+    ConstantCovariance,
+    DriftingCovariance,
+    LocalSampler,
+    ReducedForm,
+    draws_at,
+)
+from dsgekit.var.local_structural import Structural
+
+_TRIALS, _LEAST_STABLE = 1000, 0.01
+
+
+def _sampler(model: Local, design: Design, weighting: Weighting) -> LocalSampler:
+    if model.structural:
+        return Structural(model, design, weighting)
+    kind = DriftingCovariance if model.drifting_covariance else ConstantCovariance
+    return kind(model, design, weighting)
+
+
+class GibbsEstimates(ChainEstimates):
+    @cached_property
+    def _conditionals(self) -> LocalSampler:
+        return _sampler(
+            self.model, self.design, stored_weighting(self.settings, len(self.design.values))
+        )
+
+    def _draw(self, date: pd.Period, rows: Ints, rng: np.random.Generator) -> VarDraws:
+        if self.model.structural:
+            return super()._draw(date, rows, rng)
+        sampler = self._conditionals
+        assert isinstance(sampler, ReducedForm)
+        kept = {name: self.stored(name, date, rows) for name in sampler.kept}
+        return draws_at(sampler, self.design.dates.get_loc(date), kept, rng)
+
+    def _headlines(self) -> list[str]:
+        return [weights_in_words(self.settings), in_words(self.model, self.design)]
+
+
+def read_local(model: Local, inputs: RunInputs, store: Store) -> VarEstimates:
+    return (GibbsEstimates if "warmup" in inputs.settings else ExactEstimates)(model, inputs, store)
+
+
+def choose_local_bandwidth(
+    model: Local,
+    design: Design,
+    options: Options,
+    candidates: Sequence[float] | None,
+    origins: Any,
+    job: Job,
+) -> BandwidthChoice:
+    if not is_closed_form(model, design) or model.stable:
+        raise OptionError(
+            "Only the closed form has exact predictive scores. Choose the bandwidth with "
+            "everything "
+            "drifting and stable=False, and give it here."
+        )
+    scorer = partial(predictive_scores, model, design)
+    return compare_bandwidths(
+        scorer, design.dates, design.presample, options, candidates, origins, job
+    )
+
+
+def _explosive_share(posterior: Posterior, lags: int, rng: np.random.Generator) -> float:
+    size = max(min(_TRIALS, 1_000_000 // len(posterior.mean) ** 2), 1)
+    stable = [
+        is_stable(posterior.draw(size, rng).coefficients, lags) for _ in range(_TRIALS // size)
+    ]
+    return 1 - float(np.mean(stable))
+
+
+def _is_stored(store: Store, finished: set[str], date: str, repair: bool) -> bool:
+    try:
+        return date in finished and store.load(date) is not None
+    except DamagedFileError:
+        if not repair:
+            raise
+        return False
+
+
+def _estimate_exactly(
+    model: Local,
+    design: Design,
+    weighting: Weighting,
+    settings: dict[str, Any],
+    options: Options,
+    run: Run,
+) -> RunInputs:
+    options.refuse(["warmup", "thin"], "a closed-form posterior, whose draws are independent")
+    if weighting.kernel is None:
+        options.refuse(["dates"], "fixed parameters, which give one estimate")
+    dates, form = design.dates, ClosedForm(model, design, weighting)
+    wanted = select_dates(options.dates, dates) if weighting.kernel else [len(dates) - 1]
+    choices = dict(zip(wanted, form.choices(wanted), strict=True))
+    by_date = model.choose == "by_date" and weighting.kernel is not None
+    draws = run.earlier.get("draws", 500) if options.draws is None else options.draws
+    settings |= {
+        "lags": design.lags if by_date else choices[wanted[0]].lags,
+        "chains": require_count(options.chains, "chains"),
+        "draws": require_count(draws, "draws", 4),
+    }
+    with run.claim(var_inputs(model, design, settings, dates[wanted], run)) as inputs:
+        finished, asked = run.store.finished(), set(inputs.dates)
+        places = [
+            k
+            for k, date in enumerate(map(str, dates))
+            if date in asked and not _is_stored(run.store, finished, date, options.repair)
+        ]
+        if others := [place for place in places if place not in choices]:
+            choices |= zip(others, form.choices(others), strict=True)
+        own, results = [choices[place] for place in places], {}
+        for place, posterior in zip(
+            places, form.posteriors(places, own, settings["lags"]) if places else [], strict=True
+        ):
+            rng = np.random.default_rng([run.seed, place])
+            share = _explosive_share(posterior, settings["lags"], rng) if model.stable else 0.0
+            results[dates[place]] = stored_form(posterior, choices[place], share), share
+        if hopeless := [date for date, (_, share) in results.items() if share > 1 - _LEAST_STABLE]:
+            raise no_stable_draw(spans(hopeless, list(dates)))
+        run.store.write_inputs(inputs)
+        for date, (result, _) in results.items():
+            run.store.save(str(date), result)
+    return inputs
+
+
+def estimate_local(model: Local, data: Any, options: Options) -> VarEstimates:
+    design = make_design(model, data, max(lag_orders(model)))
+    if not drifts_at_all(model, design) and options.kernel is not None:
+        options.refuse(KERNEL_OPTIONS, "a VAR in which nothing drifts")
+        options = replace(options, kernel=None)
+    with start_run(options) as run:
+        choose = partial(choose_local_bandwidth, model, design, options, None, None, run.job())
+        bandwidth, choice = bandwidth_settings(options, run.earlier, choose)
+        weighting = make_weighting(
+            len(design.values),
+            design.presample,
+            options.kernel,
+            bandwidth,
+            options.scaling,
+            options.one_sided,
+        )
+        settings = weighting_settings(weighting) | choice
+        if options.kernel is None or is_closed_form(model, design):
+            inputs = _estimate_exactly(model, design, weighting, settings, options, run)
+        else:
+            inputs = estimate_by_chains(
+                model, design, _sampler(model, design, weighting), settings, options, run
+            )
+    return read_local(model, inputs, run.store)

@@ -1,0 +1,193 @@
+"""Normal-inverse-Wishart priors."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.errors import OptionError, require_known
+from dsgekit.numerics.jit import Floats
+from dsgekit.var.design import Design
+from dsgekit.var.spec import Record, require_positive
+
+_SHRINKAGES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 2.0, 5.0)
+_PERSISTENT = 0.8
+
+
+class Conjugate(NamedTuple):
+    """Sigma ~ IW(scale, dof), and vec(B) ~ N(vec(mean), Sigma (x) precision^-1), in y = x B + e.
+
+    The thesis writes beta_0, kappa_0, gamma_0 and alpha_0. Each may have a leading axis of dates.
+    """
+
+    mean: Floats  # (regressors, variables)
+    precision: Floats
+    scale: Floats
+    dof: Floats
+
+    @property
+    def typical_covariance(self) -> Floats:
+        return self.scale / np.maximum(self.dof - self.scale.shape[-1] - 1, 1)[..., None, None]
+
+
+def own_lag_means(design: Design, own_lag: Any) -> Floats:
+    """By variable. "auto" is 1 where the first autocorrelation is above 0.8, and otherwise 0."""
+    given = (
+        dict(own_lag) if isinstance(own_lag, Mapping) else dict.fromkeys(design.variables, own_lag)
+    )
+    require_known(given, design.variables, "variable")
+    centred = (design.values - design.means)[:, : design.size]
+    persistent = (centred[1:] * centred[:-1]).sum(axis=0) > _PERSISTENT * (centred**2).sum(axis=0)
+    values = [given.get(name, "auto") for name in design.variables]
+    return np.array(
+        [p if v == "auto" else v for v, p in zip(values, persistent, strict=True)], float
+    )
+
+
+def checked_own_lag(own_lag: Any) -> Any:
+    by_name = isinstance(own_lag, Mapping | pd.Series)
+    for value in dict(own_lag).values() if by_name else [own_lag]:
+        if not (np.isfinite(float(value)) if isinstance(value, Real) else str(value) == "auto"):
+            raise OptionError(
+                f"own_lag must be 'auto', a number, or numbers by name, not {value!r}."
+            )
+    return dict(own_lag) if by_name else own_lag
+
+
+def minnesota_mean(design: Design, own_lag: Any, centring: Floats) -> Floats:
+    """Each series follows its own first lag around its mean. On the regressors x @ centring."""
+    size, mean = design.size, np.zeros((len(design.regressors), design.size))
+    own = own_lag_means(design, own_lag) * (design.lags > 0)
+    if design.lags:
+        mean[:size] = np.diag(own)
+    if design.intercept:
+        mean[size * design.lags] = (1 - own) * design.means[:size]
+    return np.linalg.solve(centring, mean)
+
+
+@dataclass(frozen=True)
+class Minnesota(Record):
+    """The prior of Banbura, Giannone and Reichlin (2010), with that of Kadiyala and Karlsson (1997)
+    for the covariance. With s_j the residual s.d. of variable j's own autoregression, lag l of
+    variable j in equation i has the prior s.d. shrinkage * s_i / (l^decay * s_j).
+
+    shrinkage: a number; or several, or "auto", to choose by the quasi-marginal likelihood.
+    own_lag: the mean of each first own lag: a number, numbers by name, or "auto" for 1 where a
+        series' autocorrelation is above 0.8, and otherwise 0.
+    sum_of_coefficients: tau, the looseness of the prior that the own lags of persistent series sum
+        to one and their other lags to zero. The paper takes ten times the shrinkage.
+    looseness: the prior s.d. of the constant, and of an exogenous series' effect, over s_i.
+    """
+
+    shrinkage: Any = 0.2
+    _: KW_ONLY
+    own_lag: Any = "auto"
+    decay: float = 1.0
+    sum_of_coefficients: float | None = None
+    looseness: float = 100.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("own_lag", checked_own_lag(self.own_lag))
+        given = self.shrinkage
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            values = sorted({require_positive(value, "shrinkage") for value in given})
+            self._set("shrinkage", tuple(values or [require_positive(given, "shrinkage")]))
+        elif given != "auto":
+            self._set("shrinkage", require_positive(given, "shrinkage, unless it is 'auto',"))
+
+    def _shrinkages(self) -> Sequence[float]:
+        return _SHRINKAGES if self.shrinkage == "auto" else np.atleast_1d(self.shrinkage).tolist()
+
+    def _build(self, design: Design, centring: Floats, shrinkage: float) -> Conjugate:
+        size, lagged = design.size, design.size * design.lags
+        roots = design.by_regressor(design.scales, 1.0)
+        roots[:lagged] *= np.arange(1, design.lags + 1).repeat(size) ** self.decay / shrinkage
+        roots[lagged:] /= self.looseness
+        if design.intercept:
+            # The constant must be free to offset any regressor that keeps its mean.
+            left = design.by_regressor(design.means, 0.0) + centring[lagged]
+            roots[lagged] /= np.linalg.norm(left / design.by_regressor(design.scales, 1.0))
+        mean, precision = minnesota_mean(design, self.own_lag, centring), np.diag(roots**2)
+        if self.sum_of_coefficients and design.lags:
+            levels = own_lag_means(design, self.own_lag) * design.means[:size]
+            targets = np.diag(levels / self.sum_of_coefficients)
+            rows = np.pad(np.tile(targets, design.lags), ((0, 0), (0, len(roots) - lagged)))
+            precision += rows.T @ rows
+            mean += np.linalg.solve(precision, rows.T @ (targets - rows @ mean))
+        return Conjugate(mean, precision, np.diag(design.scales[:size] ** 2), np.array(size + 2.0))
+
+
+def _matrix(given: Any, rows: Sequence[str], columns: Sequence[str], what: str) -> Floats:
+    """From values by row and column. Of a square, a number or a flat dict gives the diagonal."""
+    square, matrix = rows is columns, np.zeros((len(rows), len(columns)))
+    try:
+        if not isinstance(given, Mapping):
+            matrix = float(given) * (np.eye(len(rows)) if square else matrix + 1)
+            given = {}
+        for row, own in given.items():
+            for column, value in (
+                own if isinstance(own, Mapping) or not square else {row: own}
+            ).items():
+                require_known([row], rows, f"row of the prior's {what} called")
+                require_known([column], columns, f"column of the prior's {what} called")
+                matrix[rows.index(row), columns.index(column)] = value
+    except (TypeError, ValueError, AttributeError):
+        matrix[:] = np.nan
+    if not np.isfinite(matrix).all():
+        raise OptionError(f"The prior's {what} must be a number, or a frame of numbers by name.")
+    if square:
+        sizes = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+        unit = matrix / sizes / sizes[:, None]
+        if not np.allclose(unit, unit.T) or np.linalg.eigvalsh(unit)[0] <= 0:
+            raise OptionError(
+                f"The prior's {what} must be symmetric and positive definite over "
+                f"{', '.join(rows)}."
+            )
+    return matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalWishart(Record):
+    """Sigma ~ IW(scale, dof), and the coefficients ~ N(mean, Sigma (x) precision^-1).
+
+    mean: a number, or a frame by (equation, regressor), in which what is left out is zero.
+    precision, scale: a number or a Series for the diagonal, or a frame.
+
+    With one variable it is the Normal-Gamma prior with shape dof / 2 and rate scale / 2.
+    """
+
+    precision: Any
+    scale: Any
+    dof: float
+    mean: Any = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("precision", "scale", "mean"):
+            value = getattr(self, name)
+            if isinstance(value, pd.DataFrame):
+                self._set(name, value.to_dict("index"))
+            elif isinstance(value, pd.Series):
+                self._set(name, value.to_dict())
+            elif not isinstance(value, Mapping | Real):
+                raise OptionError(f"The prior's {name} must be a number, or given by name.")
+
+    def _shrinkages(self) -> Sequence[float]:
+        return [np.nan]
+
+    def _build(self, design: Design, centring: Floats, shrinkage: float) -> Conjugate:
+        variables, regressors = list(design.variables), design.regressors
+        if self.dof <= design.size - 1:
+            raise OptionError(
+                f"With {design.size} variables the prior's dof must exceed {design.size - 1}."
+            )
+        return Conjugate(
+            np.linalg.solve(centring, _matrix(self.mean, variables, regressors, "mean").T),
+            centring.T @ _matrix(self.precision, regressors, regressors, "precision") @ centring,
+            _matrix(self.scale, variables, variables, "scale"),
+            np.array(self.dof),
+        )
