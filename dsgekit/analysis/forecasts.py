@@ -134,7 +134,16 @@ def forecast(
 
     def batch(future: Future) -> xr.DataArray:
         targets = future_values(conditions, dates, future.variables, "variable")
-        paths = forecast_paths(future, targets, using, None if quantiles is None else rng)
+        logged = np.isin(future.variables, future.logged)
+        for _, column in np.argwhere((targets <= 0) & logged)[:1]:
+            raise OptionError(
+                f"The path of '{future.variables[column]}' must be positive: the "
+                f"model takes its log."
+            )
+        targets[:, logged] = np.log(targets[:, logged])
+        exact = quantiles is None and not future.logged
+        paths = forecast_paths(future, targets, using, None if exact else rng)
+        paths[..., logged] = np.exp(paths[..., logged])
         rows = [future.variables.index(name) for name in variables]
         return xr.DataArray(paths[:, :, rows], coords, ("draw", "date", "variable"), "forecast")
 

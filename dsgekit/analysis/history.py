@@ -44,11 +44,13 @@ def smooth(
 ) -> xr.Dataset:
     def compute(past: Past) -> Floats:
         rows, state, kept = [past.variables.index(name) for name in variables], past.start, []
+        logged = np.isin(past.variables, past.logged)
         for period, (step, sources) in enumerate(past.moves):
             if period < past.skipped:
                 state = step.state_only(len(past.variables)).take(state, sources)[1]
                 continue
             values, state = step.take(state, sources)
+            values[:, logged] = np.exp(values[:, logged])
             kept.append(np.hstack([values[:, rows], sources[:, : len(shocks)]]))
         return np.stack(kept, axis=1)
 

@@ -1,7 +1,7 @@
 """Impulse responses."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Real
 
 import numpy as np
@@ -14,10 +14,12 @@ from dsgekit.statespace.system import LinearSystem
 Names = Sequence[str] | str | None
 
 
-def chosen(names: Names, known: Sequence[str], what: str) -> list[str]:
-    """The names asked for, once each; None means all."""
+def chosen(
+    names: Names, known: Sequence[str], what: str, usual: Sequence[str] | None = None
+) -> list[str]:
+    """The names asked for, once each; None means the usual ones, or else all."""
     if names is None:
-        return list(known)
+        return list(known if usual is None else usual)
     listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
     if not listed:
         raise OptionError(f"Name at least one {what}.")
@@ -92,8 +94,10 @@ def impulse_responses(
                 )
         paths /= system.mean[..., None]
     summed = []
-    if cumulative:
-        summed = chosen(None if cumulative is True else cumulative, system.variables, "variable")
+    if len(cumulative) if isinstance(cumulative, Sized) else cumulative:
+        summed = chosen(
+            cumulative if isinstance(cumulative, Sized) else None, system.variables, "variable"
+        )
         rows = [system.variables.index(name) for name in summed]
         paths[..., rows, :] = paths[..., rows, :].cumsum(axis=0)
     result = labelled(paths, shocks, system.variables, range(periods)).rename("response")

@@ -1,11 +1,12 @@
 """Commands that ask whether the drift is real."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from dsgekit.cli import options as shared
 from dsgekit.cli.results import open_checked
+from dsgekit.errors import OptionError
 
 
 def change(
@@ -13,27 +14,49 @@ def change(
     first: Annotated[str, Argument(help="A date.")],
     second: Annotated[str, Argument(help="Another date.")],
     of: Annotated[
-        str,
-        Option(help="parameters, irf, fevd, local_mean, volatility, correlation or persistence."),
+        Literal[
+            "parameters",
+            "irf",
+            "fevd",
+            "local_mean",
+            "volatility",
+            "correlation",
+            "persistence",
+            "activism",
+        ],
+        Option(help="What to compare. For activism, --variable names the rate and then inflation."),
     ] = "parameters",
+    identify: shared.Identify = None,
     shock: shared.Shocks = None,
-    variable: shared.Variables = None,
+    variable: Annotated[
+        list[str] | None, Option(help="Variables, or parameters; with commas.")
+    ] = None,
     size: Annotated[str | None, Option(help="Of the shock: sd, unit or a number.")] = None,
     out: shared.TableFile = None,
 ) -> None:
     """The probability that something rose or fell between two dates."""
-    fit = open_checked(run)
+    fit, names = open_checked(run, identify), shared.listed(variable)
+    if (shock or size) and of != "irf":
+        raise OptionError("--shock and --size apply only to --of irf.")
     options: dict[str, Any] = {
         "shocks": shared.listed(shock),
-        "variables": shared.listed(variable) or (of != "parameters" and fit._estimates.observables),
         "size": size and shared.shock_size(size),
     }
+    if of == "parameters":
+        options["parameters"] = names
+    elif of == "activism":
+        options |= shared.rate_and_inflation(names)
+    else:
+        options["variables"] = names or fit._estimates.observables
     shared.show(fit.change(first, second, of, **{n: v for n, v in options.items() if v}), out)
 
 
 def constancy(
     run: shared.RunPath,
     replications: Annotated[int, Option(help="Samples simulated with fixed parameters.")] = 199,
+    drifting_shocks: Annotated[
+        bool, Option("--drifting-shocks", help="Let the shocks' sizes drift, and test the rest.")
+    ] = False,
     seed: shared.RunSeed = None,
     workers: shared.WorkerCount = None,
     scheduler: shared.Scheduler = None,
@@ -42,6 +65,11 @@ def constancy(
 ) -> None:
     """Test each parameter for constancy."""
     table = open_checked(run).constancy_test(
-        replications, seed=seed, workers=workers, scheduler=scheduler, progress=not quiet
+        replications,
+        drifting_shocks=drifting_shocks,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=not quiet,
     )
     shared.show(table, out)

@@ -84,6 +84,12 @@ def bandwidth(text: str | None) -> float | str | None:
     )
 
 
+def rate_and_inflation(names: list[str] | None) -> dict[str, Any]:
+    if not names or len(names) != 2:
+        raise OptionError("Name the policy rate and inflation, as in --variable r,infl.")
+    return {"rate": names[0], "inflation": names[1]}
+
+
 def assignments(values: list[str] | None, option: str) -> dict[str, str]:
     pairs = [value.partition("=") for value in values or []]
     for name, sign, _ in pairs:

@@ -14,6 +14,8 @@ from dsgekit.errors import OptionError
 
 
 def _paths(values: list[str] | None, option: str) -> dict[str, list[float]] | None:
+    if len(shared.assignments(values, option)) < len(values or []):
+        raise OptionError(f"{option} gives two paths for one name. Join them, as in r=1,1.25.")
     return {
         name: [shared.number(x, option) if x.strip() else math.nan for x in text.split(",")]
         for name, text in shared.assignments(values, option).items()
@@ -36,6 +38,7 @@ def forecast(
     exogenous: Annotated[
         list[str] | None, Option(help="NAME=1,1,1: the future of a VAR's regressor. Repeatable.")
     ] = None,
+    identify: shared.Identify = None,
     variable: shared.Variables = None,
     draws: Annotated[int, Option(help="Simulated paths.")] = 2000,
     seed: shared.RunSeed = None,
@@ -43,7 +46,7 @@ def forecast(
     plot: shared.PlotFile = None,
 ) -> None:
     """Density forecasts, or their fan charts."""
-    fit = open_checked(run)
+    fit = open_checked(run, identify)
     result = fit.forecast(
         periods,
         origin=origin,

@@ -48,7 +48,14 @@ def summary(
         list[str] | None, Option("--parameter", help="Names, with commas. Default: all.")
     ] = None,
     table: Annotated[
-        Literal["parameters", "diagnostics", "modes", "marginal-likelihood"],
+        Literal[
+            "parameters",
+            "diagnostics",
+            "modes",
+            "marginal-likelihood",
+            "inclusion",
+            "bayes-factors",
+        ],
         Option(help="Which table to give."),
     ] = "parameters",
     out: shared.TableFile = None,
@@ -177,8 +184,6 @@ def moments(
     if of != "activism":
         options["variables"] = names or fit._estimates.observables
         result = getattr(fit, of)(*([horizons] if horizons else []), **options)
-    elif names and len(names) == 2:
-        result = fit.activism(names[0], names[1], **options)
     else:
-        raise OptionError("Name the policy rate and inflation, as in --variable r,infl.")
+        result = fit.activism(**options | shared.rate_and_inflation(names))
     shared.present(result, out, lambda: dk.plots.paths(result), plot)

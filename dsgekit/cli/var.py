@@ -1,7 +1,7 @@
 """The `var` command."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,7 +42,7 @@ def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
         f"setting of {kind.__name__} called",
     )
     if prior := {key: values.pop(key) for key in of_prior if key in values}:
-        values["prior"] = dk.var.Minnesota(**prior)
+        values["prior"] = replace(kind().prior, **prior)
     return kind(**values | {key: value for key, value in given.items() if value})
 
 

@@ -1,5 +1,6 @@
 """Changes to dated series: a lower frequency, masking, and FRED's transformation codes."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsgekit.data.sample import select_dates
-from dsgekit.errors import DataError, require_known
+from dsgekit.errors import DataError, DsgekitWarning, require_known
 
 _MONTHS = {"Y": 12, "Q": 3, "M": 1, "D": 0, "W": 0}
 
@@ -69,7 +70,10 @@ def apply_codes(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     for name, series in frame.items():
         code = codes.get(name)
         if code not in range(1, 8):
-            raise DataError(f"{source}: the transformation code of '{name}' is {code}, not 1 to 7.")
+            # FRED-QD itself has come with a code of 0.
+            message = f"{source}: '{name}' has no transformation code from 1 to 7, and is left out."
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
+            continue
         series = (
             series / series.shift() - 1 if code == 7 else logarithm(series) if code > 3 else series
         )

@@ -73,8 +73,8 @@ def constancy_table(null: NullModel, names: list[str], replications: int, job: J
         for name, rows in job.stream(tasks):
             found[name] = rows
             report(len(found) / len(tasks))
-    statistics = np.vstack([null.wander(None), *(found[name] for name in tasks)])
+    statistics = np.vstack([null.wander(None), *(found[name] for name in tasks)])[:, null.tested]
     plain, adjusted = step_down(statistics)
     usual = np.maximum(np.median(statistics[1:], axis=0), 1e-300)
     columns = {"ratio": np.sqrt(statistics[0] / usual), "p_value": plain, "p_adjusted": adjusted}
-    return pd.DataFrame(columns, pd.Index(names, name="parameter"))
+    return pd.DataFrame(columns, pd.Index(names, name="parameter")[null.tested])

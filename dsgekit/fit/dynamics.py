@@ -222,7 +222,7 @@ class Dynamics:
         draws: int = 1000,
     ) -> xr.Dataset:
         """`Solution.moments` by date. The variables default to the observables."""
-        names = variables or self._estimates.observables
+        names = self._estimates.observables if variables is None else variables
         likes: list[xr.DataArray] = []
 
         def flat(system: LinearSystem) -> xr.DataArray:

@@ -18,6 +18,7 @@ from dsgekit.var.design import make_design
 from dsgekit.var.local import lag_orders
 from dsgekit.var.local_run import choose_local_bandwidth, estimate_local, read_local
 from dsgekit.var.spec import VarModel, from_text
+from dsgekit.var.state_space import StateSpaceEstimates, estimate_state_space
 
 
 def _is_var(model: Any, options: Options) -> bool:
@@ -31,7 +32,9 @@ def _is_var(model: Any, options: Options) -> bool:
 def run_estimator(model: Any, data: Any, options: Options) -> Estimates:
     if not _is_var(model, options):
         return estimate_dsge(as_model(model), data, options)
-    return estimate_local(model, data, options)
+    if isinstance(model, var.Local):
+        return estimate_local(model, data, options)
+    return estimate_state_space(model, data, options)
 
 
 def score_bandwidths(
@@ -64,4 +67,6 @@ def read_estimates(folder: RunFolder) -> Estimates:
         raise RunError(
             f"{folder.path} holds a kind of model unknown here. Upgrade dsgekit."
         ) from None
-    return read_local(spec, inputs, folder)
+    return (read_local if isinstance(spec, var.Local) else StateSpaceEstimates)(
+        spec, inputs, folder
+    )

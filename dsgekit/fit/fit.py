@@ -24,6 +24,7 @@ from dsgekit.fit.families import run_estimator
 from dsgekit.inference.estimates import Estimates
 from dsgekit.inference.running import side_job
 from dsgekit.var.identification import make_identification
+from dsgekit.var.state_space import StateSpaceEstimates
 
 _COMPARABLE = ("irf", "fevd", "local_mean", "volatility", "correlation", "persistence", "activism")
 
@@ -150,7 +151,7 @@ class Fit(Dynamics):
         """
         periods, draws = require_count(periods, "periods"), require_count(draws, "draws")
         names = chosen(
-            variables or self._estimates.observables, self._estimates.variables, "variable"
+            variables, self._estimates.variables, "variable", self._estimates.observables
         )
         rng, estimates = (
             np.random.default_rng(self._seed(seed)),
@@ -158,7 +159,8 @@ class Fit(Dynamics):
         )
         dates = forecasts.dates_after(estimates.inputs.data.index[-1], periods)
         with threadpool_limits(1):
-            futures = estimates.futures(periods, draws, exogenous, rng)
+            source = estimates.reduced_form() if using is None else estimates
+            futures = source.futures(periods, draws, exogenous, rng)
             result = forecasts.forecast(futures, dates, names, conditions, using, quantiles, rng)
         return result.assign_attrs(labels=estimates.labels)
 
@@ -205,7 +207,7 @@ class Fit(Dynamics):
         groups: shocks to add up, such as {"demand": ["eta_b", "eta_g"]}. at: as in `smooth`.
         """
         estimates, stretches = self._estimates, self._stretches(at, quantiles, draws, seed)
-        names = chosen(variables or estimates.observables, estimates.variables, "variable")
+        names = chosen(variables, estimates.variables, "variable", estimates.observables)
         with threadpool_limits(1):
             result = history.decompose(stretches, names, estimates.shocks, groups, quantiles)
         return result.assign_attrs(labels=estimates.labels)
@@ -285,6 +287,8 @@ class Fit(Dynamics):
             require_known(
                 options, inspect.signature(getattr(self, of)).parameters, f"option of {of}"
             )
+            if of == "activism" and not options.keys() >= {"rate", "inflation"}:
+                raise OptionError("Name the series: rate='r', inflation='infl'.")
             values = getattr(self, of)(dates=dates, quantiles="draws", **options)
             both = [values.sel(date=date, drop=True) for date in dates]
         rng = np.random.default_rng(self._seed(seed))
@@ -294,6 +298,7 @@ class Fit(Dynamics):
         self,
         replications: int = 199,
         *,
+        drifting_shocks: bool = False,
         seed: int | None = None,
         workers: int | None = None,
         scheduler: Any = None,
@@ -303,13 +308,32 @@ class Fit(Dynamics):
 
         `ratio` is its s.d. over dates against the usual one there. `p_adjusted` allows for
         testing them all. The test covers the whole sample, whichever dates were estimated.
+
+        drifting_shocks: let the shocks' sizes drift in the simulated data as in the real, and test
+            only the other parameters. Without it, their drift can make the others look unstable.
         """
         replications, seed = require_count(replications, "replications", 19), self._seed(seed)
         with side_job(seed, workers, scheduler, progress) as job:
-            null = self._estimates.null_model(np.random.default_rng(seed))
+            null = self._estimates.null_model(bool(drifting_shocks), np.random.default_rng(seed))
             return change.constancy_table(null, self._estimates.parameters, replications, job)
 
     def marginal_likelihood(self, *, seed: int | None = None) -> pd.Series | pd.DataFrame:
         """In logs, by each method that applies. A DSGE model needs fixed parameters for it."""
         with threadpool_limits(1):
             return self._estimates.marginal_likelihood(self._seed(seed))
+
+    def _hybrid(self) -> StateSpaceEstimates:
+        if not isinstance(self._estimates, StateSpaceEstimates):
+            raise OptionError("Only a Hybrid VAR has indicators of drift.")
+        return self._estimates
+
+    def inclusion(self) -> pd.DataFrame:
+        """By equation of a hybrid VAR, the probabilities that its `mean` and `impact` drift."""
+        return self._hybrid().inclusion()
+
+    def bayes_factors(self, mean: Any = None, impact: Any = None) -> pd.DataFrame:
+        """Savage-Dickey log Bayes factors of a hybrid VAR against versions with fixed indicators.
+
+        mean, impact: True, False, or these by equation with False for the rest; by default both.
+        """
+        return self._hybrid().bayes_factors(mean, impact)

@@ -109,7 +109,7 @@ def bandwidth_settings(
 ) -> tuple[Any, dict[str, Any]]:
     """The bandwidth to use, and what to record of its choice. A folder keeps the one it chose."""
     if not (isinstance(options.bandwidth, str) and options.bandwidth == "auto"):
-        return options.bandwidth, {}
+        return options.bandwidth, {} if options.bandwidth is None else {"bandwidth_given": True}
     chosen = earlier["bandwidth"] if earlier.get("bandwidth_chosen") else choose().bandwidth
     return chosen, {"bandwidth_chosen": True}
 
@@ -118,4 +118,5 @@ def bandwidth_rule(settings: Mapping[str, Any], dates: int) -> float | str | Non
     """The argument that gives another sample its bandwidth as this one got its own."""
     if settings.get("bandwidth_chosen"):
         return "auto"
-    return None if settings["bandwidth"] == math.sqrt(dates) else float(settings["bandwidth"])
+    given = settings.get("bandwidth_given") or settings["bandwidth"] != math.sqrt(dates)
+    return float(settings["bandwidth"]) if given else None

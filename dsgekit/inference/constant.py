@@ -5,10 +5,11 @@ import pandas as pd
 
 from dsgekit.inference.coordinates import Coordinates
 from dsgekit.inference.modes import ModeFinder, climb, fixed_modes
+from dsgekit.inference.volatility import drifting_shocks
 from dsgekit.inference.weights import Weighting
 from dsgekit.model.evaluator import Blueprint, Evaluator
 from dsgekit.model.observed import Observed
-from dsgekit.model.solved import solve_draws
+from dsgekit.model.solved import Solved, solve_draws
 from dsgekit.model.specification import Specification
 from dsgekit.numerics.jit import Floats
 
@@ -22,6 +23,7 @@ class ConstantModel:
         blueprint: Blueprint,
         weighting: Weighting,
         prefilter: bool,
+        drifting: bool,
         rng: np.random.Generator,
     ) -> None:
         self._spec, self._evaluator, self._prefilter = spec, Evaluator(blueprint), prefilter
@@ -30,6 +32,27 @@ class ConstantModel:
         self._mode = fixed_modes(self._evaluator, self._whole, rng)[0]
         finder = ModeFinder(self._evaluator, self._rows[len(self._rows) // 2])
         self._local_factor = finder.describe(self._mode.location, 0.0).factor
+        names = [prior.name for prior in blueprint.priors]
+        sizes = drifting_shocks(spec, names) if drifting else {}
+        self.tested = np.flatnonzero(~np.isin(names, list(sizes)))
+        self._ratios = self._local_sizes(list(sizes.values()), weighting, rng) if sizes else None
+
+    def _solved(self) -> Solved:
+        values = Coordinates(self._evaluator.blueprint.priors).to_parameters(self._mode.location)
+        return solve_draws(self._spec, self._evaluator, values[None])
+
+    def _local_sizes(
+        self, shocks: list[int], weighting: Weighting, rng: np.random.Generator
+    ) -> Floats:
+        """From kernel means of the squared shocks, as ratios to the fixed sizes."""
+        solved, weights = self._solved(), weighting.matrix(range(weighting.dates))
+        observed = Observed(solved, self._evaluator.blueprint)
+        squares = np.mean([observed.smoothed(rng).shocks[0] ** 2 for _ in range(20)], axis=0)
+        local = weights @ squares[:, shocks] / weights.sum(axis=1, keepdims=True)
+        ratios = np.ones((1, *squares.shape))
+        local = np.pad(local, ((weighting.presample, 0), (0, 0)), "edge")
+        ratios[0][:, shocks] = np.sqrt(local / solved.covariance()[0].diagonal()[shocks])
+        return ratios
 
     def _climb(self, weights: Floats, start: Floats, factor: Floats) -> Floats:
         def objective(point: Floats, gradient: Floats) -> float:
@@ -41,9 +64,7 @@ class ConstantModel:
         blueprint, mode = self._evaluator.blueprint, self._mode
         data = blueprint.data
         if rng is not None:
-            values = Coordinates(blueprint.priors).to_parameters(mode.location)[None]
-            solved = solve_draws(self._spec, self._evaluator, values)
-            data = Observed(solved, blueprint).data_like(rng)[0]
+            data = Observed(self._solved(), blueprint, ratios=self._ratios).data_like(rng)[0]
         self._evaluator.use_data(data - pd.DataFrame(data).mean().to_numpy() * self._prefilter)
         centre = self._climb(self._whole, mode.location, mode.factor)
         return np.var([self._climb(row, centre, self._local_factor) for row in self._rows], axis=0)

@@ -296,7 +296,7 @@ class DsgeEstimates(Estimates):
             warnings.warn(note, DsgekitWarning, stacklevel=3)
         return values
 
-    def null_model(self, rng: np.random.Generator) -> ConstantModel:
+    def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantModel:
         if self.joint or "priors" in self.settings or not self.drifts:
             raise OptionError(
                 "The test of constancy needs a fit with a kernel, in which all estimated "
@@ -304,4 +304,6 @@ class DsgeEstimates(Estimates):
             )
         self._require_function("The test of constancy")
         weighting = stored_weighting(self.settings, len(self.inputs.data))
-        return ConstantModel(self._spec, self._blueprint, weighting, self._sample.prefilter, rng)
+        return ConstantModel(
+            self._spec, self._blueprint, weighting, self._sample.prefilter, drifting_shocks, rng
+        )

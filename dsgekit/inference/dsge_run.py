@@ -74,6 +74,10 @@ def _check_combination(options: Options) -> None:
 def _sampler(spec: Specification, problem: Problem, options: Options) -> Sampler:
     if options.drift == "all":
         return _SAMPLERS[options.sampler]
+    if problem.blueprint.initial_state == "wide":
+        raise OptionError(
+            "drift='shocks' cannot draw shocks from a wide start. Give initial_state."
+        )
     if len(drifting_shocks(spec, problem.names)) == len(problem.names):
         raise OptionError("Only shock sizes are estimated, so use the default, drift='all'.")
     return partial(sample_by_gibbs, spec)

@@ -26,7 +26,10 @@ Labels = dict[str, tuple[str | None, str | None]]
 
 
 class NullModel(Protocol):
-    """Constant parameters, fitted to the data."""
+    """Constant parameters, fitted to the data. The shocks' sizes may be let drift."""
+
+    # Which parameters it holds constant.
+    tested: Ints
 
     def wander(self, rng: np.random.Generator | None) -> Floats:
         """The variance over dates of each parameter's local estimate: on the real data, or with
@@ -170,6 +173,10 @@ class Estimates(ABC):
         """A repetition, with this one's identification of the shocks."""
         return other
 
+    def reduced_form(self) -> "Estimates":
+        """With shocks that every draw has."""
+        return self
+
     def named(self, parameters: Names) -> list[str]:
         """The parameters that these names stand for; None means all."""
         return chosen(parameters, self.parameters, "estimated parameter")
@@ -190,5 +197,5 @@ class Estimates(ABC):
     def marginal_likelihood(self, seed: int) -> pd.Series | pd.DataFrame:
         raise self.lacks("marginal likelihood")
 
-    def null_model(self, rng: np.random.Generator) -> NullModel:
+    def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> NullModel:
         raise self.lacks("test of constancy")

@@ -17,34 +17,40 @@ from dsgekit.statespace.kalman import LOG_2PI
 
 _COVERED = 0.9  # of the normal weighting function
 _TRIALS = 4000  # draws of it, to find the share at which the posterior is positive
-_NOTABLE_MCSE = 0.5
+NOTABLE_MCSE = 0.5
 
 
 def harmonic_mean(
-    chains: Floats, log_density: Callable[[Floats], Floats], rng: np.random.Generator
+    chains: Floats,
+    log_densities: Floats,
+    support: tuple[Callable[[Floats], Floats], np.random.Generator] | None = None,
 ) -> tuple[float, float]:
     """Geweke's (1999) estimate of the log of the density's integral, and its Monte Carlo error.
 
     Each stretch of draws is weighted by a normal law fitted to the others. Fitted to the same
-    draws, it would bias the result by about size^2 / (2 ESS).
+    draws, it would bias the result by about size^2 / (2 ESS). Where the density can be zero,
+    `support` holds its log as a function, and a generator.
     """
-    size = chains.shape[2]
-    folds = chains[:, : chains.shape[1] // 2 * 2].reshape(2 * len(chains), -1, size)
+    size, even = chains.shape[2], chains.shape[1] // 2 * 2
+    folds = chains[:, :even].reshape(2 * len(chains), -1, size)
     limit, ratios, shares = 2 * gammaincinv(size / 2, _COVERED), [], []
-    for k, own in enumerate(folds):
+    for k, (own, values) in enumerate(
+        zip(folds, log_densities[:, :even].reshape(len(folds), -1), strict=True)
+    ):
         others = np.delete(folds, k, axis=0).reshape(-1, size)
         centre = others.mean(axis=0)
         try:
             root = np.linalg.cholesky(np.atleast_2d(np.cov(others.T)))
         except np.linalg.LinAlgError:
             return math.nan, math.nan
-        trials = rng.normal(size=(_TRIALS // len(folds), size))
-        trials = centre + trials[(trials**2).sum(axis=1) < limit] @ root.T
-        shares.append(np.isfinite(log_density(trials)).mean())
+        if support:
+            trials = support[1].normal(size=(_TRIALS // len(folds), size))
+            trials = centre + trials[(trials**2).sum(axis=1) < limit] @ root.T
+            shares.append(np.isfinite(support[0](trials)).mean())
         distances = (np.linalg.solve(root, (own - centre).T) ** 2).sum(axis=0)
         weights = -0.5 * (distances + size * LOG_2PI) - np.log(root.diagonal()).sum()
-        ratios.append(np.where(distances < limit, weights - log_density(own), -np.inf))
-    top, share = np.max(ratios), np.mean(shares)
+        ratios.append(np.where(distances < limit, weights - values, -np.inf))
+    top, share = np.max(ratios), np.mean(shares or [1.0])
     if top == -math.inf or not share:
         return math.nan, math.nan
     terms = np.exp(np.array(ratios) - top).reshape(len(chains), -1, 1)
@@ -81,8 +87,10 @@ def marginal_likelihood(
 
     harmonic = error = math.nan
     if draws is not None:
-        harmonic, error = harmonic_mean(coordinates.from_parameters(draws), log_density, rng)
-        if not error < _NOTABLE_MCSE:
+        points = coordinates.from_parameters(draws)
+        heights = np.array(list(map(log_density, points)))
+        harmonic, error = harmonic_mean(points, heights, (log_density, rng))
+        if not error < NOTABLE_MCSE:
             notes.append("The harmonic mean rests on a few draws. Estimate with a higher ess.")
     truncation = -sum(prior.log_mass for prior in priors)
     values = {

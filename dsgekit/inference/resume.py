@@ -39,7 +39,9 @@ def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
     if not old.data.index.equals(new.data.index):
         spans = [f"{frame.index[0]}:{frame.index[-1]}" for frame in (old.data, new.data)]
         yield f"its sample is {spans[0]}, not {spans[1]}"
-    elif old.data.columns.equals(new.data.columns):
+    elif not old.data.columns.equals(new.data.columns):
+        yield f"its series are {', '.join(old.data.columns)}, not {', '.join(new.data.columns)}"
+    else:
         same = (old.data == new.data) | (old.data.isna() & new.data.isna())
         for row, column in np.argwhere(~same.to_numpy())[:1]:
             yield f"the data differ, first in '{old.data.columns[column]}' at {old.data.index[row]}"
@@ -48,7 +50,7 @@ def _differences(old: RunInputs, new: RunInputs) -> Iterator[str]:
         if name in _MAY_GROW:
             if (value or 0) < (before or 0):
                 yield f"its {name} is {before}, which can grow but not fall to {value}"
-        elif name != "budget" and value != before:
+        elif name not in ("budget", "bandwidth_given") and value != before:
             yield f"its {name} is {before!r}, not {value!r}"
 
 
@@ -154,6 +156,10 @@ def remaining_parts(
     plan = store.load_checkpoint("plan")
     if plan and str(plan["signature"]) == signature:
         part = Part(plan["dates"].tolist(), int(plan["existing"]))
+        if joint and not part.existing:
+            # Its dates may still hold the draws of an earlier run.
+            existing.update(dict.fromkeys(part.dates, 0))
+            done.clear()
         open_dates = [date for date in part.dates if date not in done]
         if open_dates and all(existing.get(date) == part.existing for date in open_dates):
             yield from run(part, fresh=False)

@@ -36,13 +36,13 @@ def drifting_shocks(spec: Specification, estimated: Iterable[str]) -> dict[str, 
     drifting = {name: places[name] for name in estimated if name in places}
     if not drifting:
         raise OptionError(
-            "drift='shocks' needs shocks whose size is estimated. List them in estimated_params, "
+            "Drifting sizes need shocks whose size is estimated. List them in estimated_params, "
             f"as in: stderr {spec.shocks[0]}, inv_gamma_pdf, 0.5, 2;"
         )
     for row, column, _ in spec.program.covariance:
         if row != column and row in drifting.values():
             raise OptionError(
-                f"drift='shocks' needs independent shocks, but '{spec.shocks[row]}' is correlated "
+                f"Drifting sizes need independent shocks, but '{spec.shocks[row]}' is correlated "
                 "with another."
             )
     return drifting

@@ -173,7 +173,11 @@ class Model:
         """The dates, and batches of copies of the solution: one is enough for a mean."""
         spec, sample = self._spec, self._sample(data)
         evaluator = self._filtered(sample, parameters)
-        count = 1 if quantiles is None else require_count(draws, "draws")
+        count = (
+            1
+            if quantiles is None and not spec.defaults.loglinear
+            else require_count(draws, "draws")
+        )
         batches = (
             solve_draws(spec, evaluator, np.empty((min(BATCH, count - done), 0)))
             for done in range(0, count, BATCH)
@@ -213,7 +217,7 @@ class Model:
     ) -> xr.DataArray:
         """As `Fit.historical_decomposition`, at given parameters."""
         stretches = self._stretches(data, parameters, None, 1, None)
-        names = chosen(variables or self.observables, self.variables, "variable")
+        names = chosen(variables, self.variables, "variable", self.observables)
         parts = history.decompose(stretches, names, self.shocks, groups, None)
         return parts.assign_attrs(labels=self._spec.labels())
 
@@ -235,7 +239,7 @@ class Model:
         return forecasts.forecast(
             (batch.future(periods) for batch in batches),
             forecasts.dates_after(dates[-1], require_count(periods, "periods")),
-            chosen(variables or self.observables, self.variables, "variable"),
+            chosen(variables, self.variables, "variable", self.observables),
             conditions,
             using,
             quantiles,

@@ -1,10 +1,12 @@
 """Solved draws of a model set against the data: their past, their future, and data like it."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from dsgekit.analysis.responses import orthogonal_impulses
+from dsgekit.errors import DsgekitWarning
 from dsgekit.model.evaluator import Blueprint
 from dsgekit.model.solved import Solved
 from dsgekit.numerics.jit import Floats
@@ -33,6 +35,7 @@ class Observed:
         _, _, _, m, n, k, _ = program.pattern
         self._spec, self._blueprint, self._ratios = spec, blueprint, ratios
         self._measured = [spec.variables.index(name) for name in spec.observables]
+        self._logged = spec.observables * (spec.defaults.loglinear and not spec.defaults.logdata)
         v = len(spec.variables)
         self._filtered = [*self._measured, *range(v, v + n)]
         both = np.zeros((len(solved), v + n, n + k + m))
@@ -95,16 +98,27 @@ class Observed:
             each = [loaded.draw(data, next(priors)) for loaded, data in self._loaded(smoother)]
         return Smoothed(*map(np.array, zip(*each, strict=True)))
 
+    def _warn_of_start(self) -> None:
+        if self._blueprint.initial_state == "wide":
+            message = (
+                "Smoothing and forecasts start from the model's stationary or diffuse state, "
+                "and not "
+                "from the wide one (lik_init=2) of its likelihood. Early dates can differ."
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=2)
+
     def past(self, reported: range, rng: np.random.Generator | None) -> Past:
+        self._warn_of_start()
         start, shocks = self.smoothed(rng)
         steps = self._steps(range(reported.stop), self._loading)
         moves = zip(steps, shocks.swapaxes(0, 1), strict=False)
         spec = self._spec
         errors = len(spec.observables)
-        return Past(spec.variables, spec.shocks, errors, start, moves, reported.start)
+        return Past(spec.variables, spec.shocks, errors, start, moves, reported.start, self._logged)
 
     def future(self, periods: int) -> Future:
         """The shocks keep the sizes of the last date."""
+        self._warn_of_start()
         states = []
         for smoother, data in self._loaded():
             smoother.mean(data)
@@ -116,7 +130,9 @@ class Observed:
         steps = self._steps(range(dates, dates + periods), self._loading @ root)
         names = self._spec.variables
         known = np.empty((0, len(names)))
-        return Future(names, self._spec.shocks, means, symmetric_root(variances), steps, known)
+        return Future(
+            names, self._spec.shocks, means, symmetric_root(variances), steps, known, self._logged
+        )
 
     def data_like(self, rng: np.random.Generator) -> Floats:
         """By (draw, date, observable): new data, with the gaps of the real ones."""

@@ -2,6 +2,7 @@
 
 from dsgekit.plots.densities import prior_posterior
 from dsgekit.plots.history import historical_decomposition
+from dsgekit.plots.inclusion import inclusion_probabilities
 from dsgekit.plots.parameters import parameter_paths
 from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
 from dsgekit.plots.series import fan_chart, paths
@@ -10,6 +11,7 @@ from dsgekit.plots.shares import variance_shares
 __all__ = [
     "fan_chart",
     "historical_decomposition",
+    "inclusion_probabilities",
     "parameter_paths",
     "paths",
     "prior_posterior",

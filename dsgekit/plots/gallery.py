@@ -10,12 +10,14 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from dsgekit.fit.fit import Fit
+from dsgekit.plots.inclusion import inclusion_probabilities
 from dsgekit.plots.layout import save
 from dsgekit.plots.parameters import parameter_paths
 from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
 from dsgekit.plots.series import paths
 from dsgekit.plots.shares import variance_shares
 from dsgekit.runs.workers import Task, start_workers
+from dsgekit.var import Hybrid
 from dsgekit.var.estimates import VarEstimates
 
 _DRAWS = 300
@@ -62,6 +64,9 @@ def save_gallery(
     for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):
         plot = partial(parameter_paths, parameters=names[start : start + _MOST_PANELS])
         figures["parameters" + (f"_{page}" if page > 1 else "")] = (plot, fit, fixed)
+
+    if isinstance(fit.model, Hybrid):
+        figures["inclusion"] = (inclusion_probabilities, fit)
 
     with start_workers(workers) as pool:
         results = dict(pool.run(first))

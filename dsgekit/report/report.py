@@ -54,9 +54,9 @@ def save_report(
         fit,
         fixed,
         chosen(
-            variables or estimates.observables[:_MOST_BY_DEFAULT], estimates.variables, "variable"
+            variables, estimates.variables, "variable", estimates.observables[:_MOST_BY_DEFAULT]
         ),
-        chosen(shocks or estimates.shocks[:_MOST_BY_DEFAULT], estimates.shocks, "shock"),
+        chosen(shocks, estimates.shocks, "shock", estimates.shocks[:_MOST_BY_DEFAULT]),
         require_count(draws, "draws"),
     )
     tasks, done = {title: partial(_section, title, subject) for title in reversed(SECTIONS)}, {}

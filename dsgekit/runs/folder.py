@@ -161,6 +161,12 @@ class RunFolder(Store):
         index = pd.PeriodIndex(values["date"].to_numpy().tolist(), freq=frequency, name="date")
         return pd.DataFrame(values.to_numpy(), index, values["series"].to_numpy().tolist())
 
+    def release(self) -> None:
+        if not self.finished() and not (self.path / _WHOLE).exists():
+            write_atomically(self.path / _STARTED, b"")
+            (self.path / _MANIFEST).unlink()
+            self.clear_checkpoints()
+
     def finished(self) -> set[str]:
         return {path.stem for path in self.path.glob("dates/*.nc")}
 

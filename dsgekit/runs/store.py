@@ -19,6 +19,9 @@ class Store:
     def write_inputs(self, inputs: Any) -> None:
         return
 
+    def release(self) -> None:
+        """After a failure that left no results: let a call with other inputs take its place."""
+
     def finished(self) -> set[str]:
         return set(self._results)
 

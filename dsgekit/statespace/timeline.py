@@ -36,6 +36,7 @@ class Future:
     state_root: Floats  # (draws, states, any number)
     steps: Sequence[Step]
     known: Floats  # (leading steps, variables): a ragged edge's values, and NaN
+    logged: tuple[str, ...] = ()  # variables that the steps give in logs, and users in levels
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Past:
     start: Floats  # (draws, states)
     moves: Iterable[tuple[Step, Floats]]  # each with its shocks, (draws, shocks + errors)
     skipped: int  # leading periods that are not to be reported
+    logged: tuple[str, ...] = ()  # as in `Future`
 
 
 def run_steps(steps: Iterable[Step], state: Floats, shocks: Floats) -> Floats:

@@ -23,7 +23,7 @@ from dsgekit.runs.store import Arrays, Store
 from dsgekit.var.design import Design
 from dsgekit.var.spec import VarModel, to_text
 
-_PATH_NUMBERS = 50_000_000  # kept by default, over all chains
+_PATH_NUMBERS = 75_000_000  # kept by default, over all chains
 _NUMBERS_IN_A_TASK = 4_000_000
 _SWEEPS_IN_A_TASK = 1000
 
@@ -36,9 +36,11 @@ class Sampler(ABC):
     """A state is a dict of arrays. Those named in `kept` are recorded."""
 
     # The axes of each array to record. One that drifts has "date" first.
-    kept: Mapping[str, tuple[str, ...]]
+    kept: dict[str, tuple[str, ...]]
     # Whether nothing drifts, so that there is one estimate, dated at the sample's end.
     is_constant = False
+    # How many threads a sweep may use.
+    threads = 1
     # The defaults: discarded sweeps of each chain, and later sweeps of all chains together.
     warmup: ClassVar[int] = 100
     sweeps: ClassVar[int] = 2000
@@ -49,6 +51,10 @@ class Sampler(ABC):
     @abstractmethod
     def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
         """Draw every block once, in place. state["tuning"] says whether proposals may adapt."""
+
+    def record(self, state: Arrays) -> Arrays:
+        """Arrays among which are the kept ones."""
+        return state
 
     def facts(self, states: Sequence[Arrays]) -> dict[str, Any]:
         """What the chains' last states say of the run, for its diagnostics."""
@@ -63,13 +69,17 @@ class Length:
     thin: int
 
 
+def _shapes(sampler: Sampler) -> dict[str, tuple[int, ...]]:
+    arrays = sampler.record(sampler.start(np.random.default_rng(0)))
+    return {name: arrays[name].shape for name in sampler.kept}
+
+
 def _numbers(sampler: Sampler) -> int:
-    state = sampler.start(np.random.default_rng(0))
-    return sum(state[name].size for name in sampler.kept)
+    return sum(map(math.prod, _shapes(sampler).values()))
 
 
 def make_length(sampler: Sampler, options: Options, earlier: Mapping[str, Any]) -> Length:
-    """By default the paths are thinned until they fit in 400 MB."""
+    """By default the paths are thinned until they fit in 600 MB."""
     given = {name: getattr(options, name) for name in ("draws", "warmup", "thin")}
     given = {name: earlier.get(name) if value is None else value for name, value in given.items()}
     chains = require_count(options.chains, "chains")
@@ -96,16 +106,19 @@ def advance(
     """The last state, and unless tuning the records, as "kept NAME". A failure cuts them short."""
     state = sampler.start(rng) if state is None else {n: a.copy() for n, a in state.items()}
     state["tuning"] = np.array(tuning)
-    records = (
-        {} if tuning else {name: np.empty((kept, *state[name].shape)) for name in sampler.kept}
+    shapes = {} if tuning else _shapes(sampler)
+    records, failure, done = (
+        {name: np.empty((kept, *shape)) for name, shape in shapes.items()},
+        "",
+        0,
     )
-    failure, done = "", 0
     try:
         while done < kept:
             for _ in range(thin):
                 sampler.sweep(state, rng)
+            arrays = sampler.record(state) if records else {}
             for name, record in records.items():
-                record[done] = state[name]
+                record[done] = arrays[name]
             done += 1
     except SweepError as error:
         failure = str(error)
@@ -132,8 +145,8 @@ def _is_finished(store: Store, length: Length, labels: Sequence[str], repair: bo
 
 def _sample(
     sampler: Sampler, length: Length, job: Job, report: Callable[[float], None]
-) -> tuple[list[list[Arrays]], list[Arrays], str]:
-    """Each chain's records, piece by piece; the last states; and why they stopped, if early."""
+) -> tuple[Arrays, list[Arrays], str]:
+    """The records by (chain, draw), the last states, and why the chains stopped, if early."""
     piece = max(min(_SWEEPS_IN_A_TASK // length.thin, _NUMBERS_IN_A_TASK // _numbers(sampler)), 1)
     rounds = [
         (min(_SWEEPS_IN_A_TASK, length.warmup - k), 1, True)
@@ -143,22 +156,28 @@ def _sample(
         (min(piece, length.draws - k), length.thin, False) for k in range(0, length.draws, piece)
     ]
     states: list[Any] = [None] * length.chains
-    records: list[list[Arrays]] = [[] for _ in states]
-    done = 0
+    records = {
+        name: np.empty((length.chains, length.draws, *shape))
+        for name, shape in _shapes(sampler).items()
+    }
+    done = filled = 0
     for number, (kept, thin, tuning) in enumerate(rounds):
         tasks = {
             f"chain-{k}-{number}": partial(advance, sampler, state, kept, thin, tuning)
             for k, state in enumerate(states)
         }
         states = job.run(tasks)
-        for state, own in zip(states, records, strict=True):
-            if not tuning:
-                own.append({name: state.pop(f"kept {name}") for name in sampler.kept})
+        if not tuning:
+            count = min(len(state[f"kept {next(iter(records))}"]) for state in states)
+            for name, record in records.items():
+                for chain, state in enumerate(states):
+                    record[chain, filled : filled + count] = state.pop(f"kept {name}")[:count]
+            filled += count
         if failure := max(str(state["failure"]) for state in states):
             break
         done += kept * thin
         report(done / (length.warmup + length.draws * length.thin))
-    return records, states, failure
+    return {name: record[:, :filled] for name, record in records.items()}, states, failure
 
 
 def _run_chains(
@@ -178,16 +197,15 @@ def _run_chains(
         store.save_checkpoint("plan", {"signature": np.array(signature)})
     with job.reporter.stage("Sampling") as report:
         records, states, failure = _sample(sampler, length, job, report)
-    count = min(sum(len(next(iter(piece.values()))) for piece in own) for own in records)
+    count = next(iter(records.values())).shape[1]
     if count < 4:
+        store.release()
         raise SolutionError(failure)
 
     def gathered(name: str, *place: Any) -> tuple[tuple[str, ...], Any]:
-        chains = [
-            np.concatenate([piece[name][(slice(None), *place)] for piece in own])[:count]
-            for own in records
+        return ("chain", "draw", *sampler.kept[name][len(place) :]), records[name][
+            (slice(None), slice(None), *place)
         ]
-        return ("chain", "draw", *sampler.kept[name][len(place) :]), np.array(chains)
 
     dated = [name for name, axes in sampler.kept.items() if axes[:1] == ("date",)]
     # Without the whole, a folder counts as unfinished, so old and new dates are never mixed.
@@ -225,6 +243,9 @@ def estimate_by_chains(
         design.dates[-1:] if sampler.is_constant else design.dates,
     )
     with run.claim(var_inputs(model, design, {**settings, **asdict(length)}, dates, run)) as inputs:
+        sampler.threads = (
+            max(run.workers.count // length.chains, 1) if options.scheduler is None else 1
+        )
         run.store.write_inputs(inputs)
         job = Job((run.seed,), run.store, run.workers, run.reporter)
         _run_chains(sampler, length, inputs, job, options.repair)

@@ -1,7 +1,7 @@
 """A local VAR in which everything drifts, or nothing: its posteriors, and the choice among them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from dsgekit.errors import DataError
 from dsgekit.inference.weights import Weighting
 from dsgekit.numerics.jit import Floats
+from dsgekit.statespace.timeline import symmetric_root
 from dsgekit.var.conjugate import Posterior, Regression
 from dsgekit.var.design import Design, require_usable
 from dsgekit.var.local import Local, lag_orders, priors_by_date
@@ -126,27 +127,34 @@ def predictive_scores(
     return np.array(scores)
 
 
-@dataclass(frozen=True)
 class ConstantVar:
     """The null model of the test of constancy: the constant VAR's posterior mean."""
 
-    model: Local
-    design: Design
-    weighting: Weighting
+    def __init__(self, model: Local, design: Design, weighting: Weighting, drifting: bool) -> None:
+        self.model, self.design, self.weighting = model, design, weighting
+        (whole,) = self._means(design, replace(weighting, kernel=None), [weighting.dates - 1])
+        self._slopes, self._roots = whole.mean, whole.root / np.sqrt(whole.dof - design.size - 1)
+        self.tested = np.arange(whole.mean.size if drifting else len(whole.moments()[0]))
+        if drifting:
+            errors, weights = (
+                design.y - design.x @ whole.mean,
+                kernel_weights(weighting, range(weighting.dates)),
+            )
+            local = np.einsum("jt,ta,tb->jab", weights, errors, errors, optimize=True)
+            self._roots = symmetric_root(local / weights.sum(axis=1)[:, None, None])
 
     def _means(self, design: Design, weighting: Weighting, dates: list[int]) -> list[Posterior]:
         form = ClosedForm(self.model, design, weighting)
         return list(form.posteriors(dates, form.choices(dates, dates), design.lags))
 
     def _simulated(self, rng: np.random.Generator) -> Design:
-        design, last = self.design, len(self.design.dates) - 1
-        (whole,) = self._means(design, replace(self.weighting, kernel=None), [last])
+        design = self.design
         size, lags, values = design.size, design.lags, design.values.copy()
-        errors = rng.standard_normal(design.y.shape) @ whole.root.T / np.sqrt(whole.dof - size - 1)
-        errors += design.x[:, size * lags :] @ whole.mean[size * lags :]
+        errors = (self._roots @ rng.standard_normal((*design.y.shape, 1)))[..., 0]
+        errors += design.x[:, size * lags :] @ self._slopes[size * lags :]
         for row, error in enumerate(errors, design.presample):
             values[row, :size] = (
-                values[row - lags : row, :size][::-1].ravel() @ whole.mean[: size * lags] + error
+                values[row - lags : row, :size][::-1].ravel() @ self._slopes[: size * lags] + error
             )
         frame = design.frame.iloc[: len(values)].copy()
         frame[:] = values

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,19 @@ _SPARE_ROWS = 5
 _TIED = 1e-9
 
 
+def autoregression_scales(values: Floats, order: int) -> Floats:
+    """The residual s.d. of each column's own autoregression."""
+    scales = values.std(axis=0)
+    for k in np.flatnonzero(scales):
+        windows = np.lib.stride_tricks.sliding_window_view(values[:, k], order + 1)
+        centred = (windows - windows.mean(axis=0)) / scales[k]
+        errors = (
+            centred[:, -1] - centred[:, :-1] @ np.linalg.lstsq(centred[:, :-1], centred[:, -1])[0]
+        )
+        scales[k] *= np.sqrt(errors @ errors / (len(errors) - order - 1))
+    return scales
+
+
 @dataclass(frozen=True)
 class Design:
     """The regressors are the lags, the nearest first, then the constant, then the exogenous."""
@@ -31,6 +44,7 @@ class Design:
     lags: int
     intercept: bool
     presample: int  # rows before the first that is explained; at least `lags`
+    training: int = 0  # how many of those only set a prior
 
     @property
     def size(self) -> int:
@@ -65,25 +79,24 @@ class Design:
         lagged = [self.values[first - k : end - k, : self.size] for k in range(1, self.lags + 1)]
         return np.hstack([*lagged, self.outside(self.values[first:, self.size :])])
 
+    def training_sample(self) -> "Design":
+        return replace(self, frame=self.frame[: self.presample], presample=self.lags, training=0)
+
     def outside(self, exogenous: Floats) -> Floats:
         """The regressors that are not lags, from rows of the exogenous series."""
         return np.hstack([np.ones((len(exogenous), int(self.intercept))), exogenous])
 
     @cached_property
     def means(self) -> Floats:
-        return self.values.mean(axis=0)
+        return self.values[self.training :].mean(axis=0)
 
     @cached_property
     def scales(self) -> Floats:
         """The residual s.d. of each variable's own autoregression; an exogenous series' s.d."""
-        order, scales = max(self.presample, 1), self.values.std(axis=0)
-        for k in range(self.size):
-            windows = np.lib.stride_tricks.sliding_window_view(self.values[:, k], order + 1)
-            centred = (windows - windows.mean(axis=0)) / scales[k]
-            slopes = np.linalg.lstsq(centred[:, :-1], centred[:, -1])[0]
-            errors = centred[:, -1] - centred[:, :-1] @ slopes
-            scales[k] *= np.sqrt(errors @ errors / (len(errors) - order - 1))
-        return scales
+        values, order = self.values[self.training :], max(self.presample - self.training, 1)
+        own = autoregression_scales(values[:, : self.size], order)
+        outside = self.values[:, self.size :].std(axis=0)
+        return np.concatenate([own, np.where(outside > 0, outside, 1.0)])
 
     def by_regressor(self, by_series: Floats, constant: float) -> Floats:
         lagged = np.tile(by_series[: self.size], self.lags)
@@ -135,35 +148,40 @@ def _trimmed(frame: pd.DataFrame, size: int) -> pd.DataFrame:
 def require_usable(design: Design) -> None:
     frame, values = design.frame, design.values
     span = f"from {frame.index[0]} to {frame.index[len(values) - 1]}"
-    needed = 2 * max(design.presample, 1) + _SPARE_ROWS
+    lags = design.presample - design.training
+    needed = design.training + 2 * max(lags, 1) + _SPARE_ROWS
+    uses = f"{lags} lag(s)" + f" and a training sample of {design.training}" * bool(design.training)
     if len(values) < needed:
         raise DataError(
             f"The series {', '.join(frame.columns[:6])}{', ...' * (frame.shape[1] > 6)} have "
-            f"{len(values)} complete observations, {span}. {design.presample} lag(s) need {needed}."
+            f"{len(values)} complete observations, {span}. {uses} need {needed}."
         )
     spread = values.std(axis=0)
-    for name in frame.columns[spread <= 1e-13 * np.abs(design.means)]:
+    # A dummy that is zero so far does no harm: its effect keeps its prior.
+    idle = ~values.any(axis=0) & (np.arange(len(spread)) >= design.size)
+    for name in frame.columns[(spread <= 1e-13 * np.abs(design.means)) & ~idle]:
         raise DataError(f"'{name}' is constant {span}. Leave it out; the VAR has its own constant.")
-    for name in frame.columns[design.scales < _TIED * spread]:
+    for name in frame.columns[design.scales <= _TIED * spread]:
         raise DataError(
             f"'{name}' follows exactly from its own past {span}, as a trend or a seasonal dummy "
             "does. List it under exogenous."
         )
-    standard = (values - design.means) / (spread * np.sqrt(len(values)))
+    standard = (values - values.mean(axis=0) * design.intercept)[:, ~idle]
+    standard /= np.linalg.norm(standard, axis=0)
     if len(values) > standard.shape[1]:
         _, strengths, directions = np.linalg.svd(standard, full_matrices=False)
         tied = np.abs(directions[-1]) > 1e-5 if strengths[-1] < 100 * _TIED else []
     else:
         # More series than dates are always dependent, so only copies can be told.
         tied = (np.abs(standard.T @ standard) > 1 - 1e-13).sum(axis=0) > 1
-    if len(names := frame.columns[tied]):
+    if len(names := frame.columns[~idle][tied]):
         raise DataError(f"The series {', '.join(names)} are collinear {span}. Leave one out.")
 
 
 def lay_out(model: VarModel, frame: pd.DataFrame, lags: int, presample: int) -> Design:
     """From a frame that `make_design` has prepared."""
     variables = tuple(frame.columns[: frame.shape[1] - len(model.exogenous)])
-    return Design(frame, variables, lags, model.intercept, presample)
+    return Design(frame, variables, lags, model.intercept, presample, getattr(model, "training", 0))
 
 
 def make_design(model: VarModel, data: Any, lags: int) -> Design:
@@ -188,8 +206,14 @@ def make_design(model: VarModel, data: Any, lags: int) -> Design:
         raise OptionError(f"An exogenous series cannot be called '{CONSTANT}'. Rename it.")
     names = [*(model.variables or inside), *model.exogenous]
     frame = _trimmed(frame[inside + outside].set_axis(names, axis=1), len(inside))
-    design = lay_out(model, frame, lags, lags)
+    design = lay_out(model, frame, lags, lags + getattr(model, "training", 0))
     if not design.regressors:
         raise OptionError("Without lags, a constant or exogenous series there is no regressor.")
     require_usable(design)
+    for name in frame.columns[~design.values.any(axis=0)]:
+        message = (
+            f"'{name}' is zero from {frame.index[0]} to {design.dates[-1]}, so its "
+            f"effect is not estimated."
+        )
+        warnings.warn(message, DsgekitWarning, stacklevel=5)
     return design

@@ -1,6 +1,7 @@
 """What the results of all VARs share: from draws to systems, forecasts and histories."""
 
 import copy
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import fields
@@ -15,7 +16,7 @@ from dsgekit.analysis.forecasts import dates_after, future_values
 from dsgekit.analysis.history import Stretch
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import require_memory
-from dsgekit.errors import OptionError, SolutionError
+from dsgekit.errors import DsgekitWarning, OptionError, SolutionError
 from dsgekit.inference.bandwidth import bandwidth_rule
 from dsgekit.inference.estimates import Estimates
 from dsgekit.inference.options import Options
@@ -78,6 +79,9 @@ class VarEstimates(Estimates):
     def viewed_alike(self, other: Estimates) -> Estimates:
         assert isinstance(other, VarEstimates)
         return other.identified(self.identification)
+
+    def reduced_form(self) -> Estimates:
+        return self.identified(make_identification(self.variables))
 
     @property
     def last_date(self) -> pd.Period:
@@ -190,11 +194,14 @@ class VarEstimates(Estimates):
             for start in range(0, block.wanted, batch):
                 yield whole.take(slice(start, start + batch))
         if not identified:
-            raise SolutionError(
-                f"At {date} no draw admits these shocks "
-                f"({self.identification.describe(self.variables)}). "
-                "Sign restrictions may contradict one another, and long-run ones need a stable VAR."
-            )
+            raise self._unidentified(date)
+
+    def _unidentified(self, date: pd.Period) -> SolutionError:
+        return SolutionError(
+            f"At {date} no draw admits these shocks "
+            f"({self.identification.describe(self.variables)}). "
+            "Sign restrictions may contradict one another, and long-run ones need a stable VAR."
+        )
 
     def systems_at(self, date: pd.Period, points: Floats) -> LinearSystem:
         coefficients, covariance = unflatten(points, self.design.size, len(self.design.regressors))
@@ -245,30 +252,45 @@ class VarEstimates(Estimates):
                 )
             kept = np.flatnonzero(~np.isnan([own.loading[:, 0, 0] for own in steps]).any(axis=0))
             if not len(kept):
-                raise SolutionError("No draw admits the identified shocks. Forecast without them.")
+                raise self._unidentified(self.last_date)
+            self._warn_of_lost(1 - len(kept) / block.wanted)
             if len(kept) < block.wanted:
                 steps = [Step(*(part[kept] for part in own)) for own in steps]
             states, certain = np.tile(state, (len(kept), 1)), np.empty((len(kept), len(state), 0))
             yield Future(self.variables, self.shocks, states, certain, steps, known)
 
+    def _identified_draws(self, date: pd.Period, block: Block) -> tuple[Floats, Floats, float]:
+        """Coefficients and unit impacts, where others stand in for the draws that have no such
+        shocks; and the share of those."""
+        draws, rng = self.draws(date, block), self._rng(date, block, 1)
+        impact, _ = self.identification.impact(draws, self.design.lags, rng)
+        good = np.flatnonzero(~np.isnan(impact[:, 0, 0]))
+        if not len(good):
+            raise self._unidentified(date)
+        rows = np.where(
+            np.isnan(impact[:, 0, 0]), np.resize(good, len(impact)), np.arange(len(impact))
+        )
+        return draws.coefficients[rows], impact[rows], 1 - len(good) / len(impact)
+
     def _moves(self, block: Block, at: pd.Period | None) -> Iterator[tuple[Step, Floats]]:
-        design = self.design
+        design, lost = self.design, 0.0
         for place, date in enumerate(design.dates):
             if at is None or place == 0:
-                draws = self.draws(at or date, block)
-                impact, _ = self.identification.impact(
-                    draws, design.lags, self._rng(at or date, block, 1)
-                )
-                # A draw without shocks must drop out of every part, or the means would not add up.
-                coefficients = draws.coefficients + 0 * impact[:, :1, :1]
-            errors = design.y[place] - coefficients @ design.x[place]
+                coefficients, impact, share = self._identified_draws(at or date, block)
+                lost = max(lost, share)
             shocks = np.linalg.solve(
-                np.where(np.isnan(impact), np.eye(design.size), impact), errors[..., None]
+                impact, (design.y[place] - coefficients @ design.x[place])[..., None]
             )
             yield (
                 step(coefficients, design.lags, design.x[place, self.states :], impact),
                 shocks[..., 0],
             )
+        self._warn_of_lost(lost)
+
+    def _warn_of_lost(self, share: float) -> None:
+        if share:
+            message = f"Up to {share:.0%} of the draws were left out. {self.why_undefined}"
+            warnings.warn(message, DsgekitWarning, stacklevel=2)
 
     def stretches(
         self, at: pd.Period | None, count: int, rng: np.random.Generator | None

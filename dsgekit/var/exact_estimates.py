@@ -151,7 +151,7 @@ class ExactEstimates(VarEstimates):
         table = table.rename(columns={"log_marginal_likelihood": "exact"})
         return table if self.drifts else table.iloc[0].rename("log_marginal_likelihood")
 
-    def null_model(self, rng: np.random.Generator) -> ConstantVar:
+    def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantVar:
         if not self.drifts or isinstance(self.model.prior, Mapping) or self.model.stable:
             raise OptionError(
                 "The test of constancy needs a kernel, the same prior at every date, and "
@@ -162,6 +162,5 @@ class ExactEstimates(VarEstimates):
             if self.model.choose == "by_date"
             else replace(self.model, lags=self.design.lags)
         )
-        return ConstantVar(
-            model, self.design, stored_weighting(self.settings, len(self.design.values))
-        )
+        weighting = stored_weighting(self.settings, len(self.design.values))
+        return ConstantVar(model, self.design, weighting, drifting_shocks)

@@ -79,11 +79,12 @@ def priors_by_date(model: Local, dates: pd.PeriodIndex) -> tuple[list[Prior], li
     if not isinstance(model.prior, Mapping):
         return [model.prior], [0] * len(dates)
     # A shortened sample may end before a prior's dates begin.
-    reach = pd.period_range(dates[0] - 400, dates[-1] + 400)
+    margin = 100 * {"M": 12, "Q": 4}.get(dates.freqstr[0], 1)
+    reach = pd.period_range(dates[0] - margin, dates[-1] + margin)
     own = np.zeros(len(reach), np.int64)
     for k, span in enumerate(model.prior, 1):
         own[select_dates(span, reach)] = k
-    used, places = np.unique(own[400:-400], return_inverse=True)
+    used, places = np.unique(own[margin:-margin], return_inverse=True)
     priors = [Minnesota(), *model.prior.values()]
     return [priors[k] for k in used], places.tolist()
 

@@ -86,6 +86,12 @@ class LocalSampler(Sampler):
         stacked = zip(*(part(prior, drifts) for prior in built), strict=True)
         self.drifting = Conjugate(*(np.array(field)[own] for field in stacked))
         self.constant = part(built[own[0]], ~drifts)
+        for other in (part(prior, ~drifts) for prior in built):
+            if not all(map(np.allclose, other[:2], self.constant[:2])):
+                raise OptionError(
+                    "The priors of different dates disagree about constant coefficients, which can "
+                    "have only one. Let these drift, or give one prior."
+                )
         self.typical_precision = np.linalg.inv(self.constant.typical_covariance)
 
     def reduced_form(self, drifting: Floats, constant: Floats) -> Floats:

@@ -121,6 +121,11 @@ class Minnesota(Record):
         return Conjugate(mean, precision, np.diag(design.scales[:size] ** 2), np.array(size + 2.0))
 
 
+def require_plain_minnesota(prior: Any) -> None:
+    if not isinstance(prior, Minnesota) or not isinstance(prior.shrinkage, float):
+        raise OptionError("This model's prior must be a Minnesota with one given shrinkage.")
+
+
 def _matrix(given: Any, rows: Sequence[str], columns: Sequence[str], what: str) -> Floats:
     """From values by row and column. Of a square, a number or a flat dict gives the diagonal."""
     square, matrix = rows is columns, np.zeros((len(rows), len(columns)))

@@ -135,3 +135,25 @@ def test_mistakes(options, words):
     model = model_from(SUPPLY_AND_DEMAND)
     with pytest.raises(dk.DsgekitError, match=words):
         model.forecast(model.simulate(30, seed=1), draws=5, **options)
+
+
+def test_a_loglinear_model_speaks_in_the_datas_units():
+    model = model_from("""
+        var y; varexo e; varobs y;
+        model; log(y/100) = 0.5*log(y(-1)/100) + e; end; steady_state_model; y = 100; end;
+        shocks; var e; stderr 0.3; end; estimation(loglinear);""")
+    data = model.simulate(12, seed=1)
+    assert_allclose(model.smooth(data, draws=1)["states"], data)
+    assert_allclose(model.historical_decomposition(data).sum("shock"), np.log(data))
+    paths = model.forecast(
+        data, periods=2, conditions={"y": [121]}, quantiles=None, draws=4000, seed=1
+    )
+    assert_allclose(paths.squeeze(), [121, 110 * np.exp(0.045)], rtol=0.02)
+
+
+def test_a_wide_start_is_not_passed_over_in_silence():
+    data = autoregression(np.full(20, 0.5), np.random.default_rng(0))
+    with pytest.warns(dk.DsgekitWarning, match="not from the wide one"):
+        model_from(AUTOREGRESSION + "estimation(lik_init=2);").forecast(
+            data, variables=data.columns
+        )

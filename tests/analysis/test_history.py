@@ -26,7 +26,6 @@ def test_parts_add_up_to_the_data(seed):
     [
         AUTOREGRESSION + "observation_trends; y (0.1); end;",
         AUTOREGRESSION + "observation_trends; y (0.1); end; estimation(prefilter=1, presample=3);",
-        AUTOREGRESSION + "estimation(lik_init=2);",
         AUTOREGRESSION.replace("rho*y(-1)", "y(-1)"),
     ],
 )

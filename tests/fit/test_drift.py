@@ -184,3 +184,12 @@ def test_rejection_rate_in_the_new_keynesian_model():
 def test_mistakes(small_fit, call, words):
     with pytest.raises(dk.DsgekitError, match=words):
         call(small_fit)
+
+
+def test_the_null_can_keep_the_drifting_sizes_of_the_shocks():
+    model = model_from(SUPPLY_AND_DEMAND)
+    data = model.simulate(parameters=quarterly(sd_e=np.repeat([3.0, 0.5], 100)), seed=1)
+    fit = estimate(model, data, dates="1980Q1", sampler="mode")
+    sizes = fit._estimates.null_model(True, np.random.default_rng(0))._ratios[0, :, 0]
+    assert sizes[40] / sizes[160] == pytest.approx(6, rel=0.3)
+    assert list(fit.constancy_test(19, drifting_shocks=True, **QUIET).index) == ["rho", "slope"]

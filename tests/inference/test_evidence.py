@@ -51,8 +51,8 @@ def test_a_posterior_against_the_edge_of_stability():
 
 def test_no_bias_in_many_dimensions():
     """Weights fitted to the same 800 draws would err by about 0.8."""
-    rng = np.random.default_rng(0)
-    value, error = harmonic_mean(rng.normal(size=(4, 200, 36)), lambda x: -(x**2).sum(1) / 2, rng)
+    draws = np.random.default_rng(0).normal(size=(4, 200, 36))
+    value, error = harmonic_mean(draws, -(draws**2).sum(axis=2) / 2)
     assert abs(value - 18 * np.log(2 * np.pi)) < 4 * error < 0.35
 
 

@@ -121,3 +121,16 @@ def test_both_steps_for_the_parameters_agree():
     )
     scores = (nuts["mean"] - walk["mean"]) / np.hypot(nuts["mcse_mean"], walk["mcse_mean"])
     assert np.abs(scores).max() < 4
+
+
+def test_an_interrupted_redo_does_not_mix_two_runs(tmp_path, monkeypatch):
+    options = {"drift": "shocks", "warmup": 3, "chains": 1, "out": tmp_path}
+    data = _with_break(16, 2)
+    for draws in (6, 12):
+        estimate(MODEL, data, draws=draws, **options)
+    (tmp_path / "dates" / "1981Q1.nc").unlink()
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("dsgekit.inference.gibbs._Chains.store", lambda *_: 1 / 0)
+        estimate(MODEL, data, **options)
+    rho = estimate(MODEL, data, **options).posterior["rho"]
+    assert (rho == rho[0]).all()

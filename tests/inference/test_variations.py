@@ -76,7 +76,7 @@ def test_held_parameters(tmp_path):
         ({"sampler": "mode", "ess": 10}, "ess does not apply"),
         ({"drift": "shocks", "dates": "1981Q1"}, "dates does not apply"),
         ({"drift": "shocks", "kernel": None}, "needs a kernel"),
-        ({"drift": "shocks", "hold": "sd_e"}, "needs shocks whose size is estimated"),
+        ({"drift": "shocks", "hold": "sd_e"}, "need shocks whose size is estimated"),
         ({"drift": "shocks", "hold": "mu"}, "Only shock sizes"),
         ({"bandwidth": "wide"}, "or 'auto'"),
     ],

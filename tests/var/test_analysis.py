@@ -248,3 +248,46 @@ def test_signs_that_cannot_hold():
     opposed = {"a": "+", "b": "-"}
     with pytest.raises(dk.DsgekitError, match="no draw admits these shocks"):
         fit.identify(signs={"one": opposed, "two": opposed}).irf()
+
+
+def test_draws_without_shocks_spoil_neither_history_nor_forecast():
+    fit = estimate(Local(), US, draws=25)
+    long_run = fit.identify("long_run")
+    with pytest.warns(dk.DsgekitWarning, match="of the draws were left out"):
+        assert_allclose(
+            long_run.historical_decomposition().sum("shock", skipna=False), US[2:], atol=1e-7
+        )
+    assert long_run.forecast(variables=US.columns).equals(fit.forecast())
+
+
+def test_a_given_bandwidth_is_kept_at_an_earlier_origin():
+    fit = estimate(Local(), US[:146], bandwidth=12, dates="1970Q1")
+    assert fit._as_of("1980Q1", 1, False).settings["bandwidth"] == 12
+
+
+def test_a_dummy_that_begins_after_the_origin():
+    fit = estimate(
+        Local(exogenous="after"), US.assign(after=1.0 * (US.index.year > 1990)), kernel=None
+    )
+    with pytest.warns(dk.DsgekitWarning, match="'after' is zero from 1960Q1 to 1980Q1"):
+        result = fit.forecast(1, origin="1980Q1", exogenous={"after": [0]}, quantiles=None)
+    plain = estimate(Local(), US.loc[:"1980Q1"], kernel=None).forecast(1, quantiles=None)
+    assert_allclose(result, plain, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_constant_slopes_under_drifting_variances():
+    sizes = np.where(np.arange(160)[:, None] < 80, [4, 1], [1, 4])
+    rejected = []
+    for seed in range(200):
+        data = simulate(
+            160, np.random.default_rng(seed), 0.5 * np.eye(2), sizes[..., None] ** 2 * np.eye(2)
+        )
+        fit = estimate(Local(1), data, dates="1960Q1", seed=seed)
+        tables = (
+            fit.constancy_test(19, drifting_shocks=own, workers=1, progress=False)
+            for own in (False, True)
+        )
+        rejected.append([table["p_adjusted"][:6].min() <= 0.05 for table in tables])
+    print("some slope is rejected, without and with drifting_shocks:", np.mean(rejected, axis=0))
+    assert np.mean(rejected, axis=0)[1] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)

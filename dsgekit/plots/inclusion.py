@@ -1,0 +1,24 @@
+"""Which equations of a hybrid VAR drift."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dsgekit.fit.fit import Fit
+from dsgekit.plots.layout import COLOURS, label, panels, styled
+
+
+@styled
+def inclusion_probabilities(fit: Fit) -> Figure:
+    """The table of `fit.inclusion()`, as bars."""
+    table = fit.inclusion()
+    figure, axes = panels(2, (3.0, 0.4 + 0.22 * len(table)))
+    rows, titles = np.arange(len(table)), ("coefficients", "impact matrix")
+    for axis, part, title, colour in zip(axes, table, titles, COLOURS, strict=False):
+        axis.barh(rows, table[part], color=colour)
+        axis.axvline(fit.model.inclusion, color="0.4", lw=0.7, ls="--")
+        names = [label(name, {}) if axis is axes[0] else "" for name in table.index]
+        axis.set(
+            title=title, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), yticks=rows, yticklabels=names
+        )
+    figure.suptitle("Probability that an equation drifts (dashed: the prior)")
+    return figure

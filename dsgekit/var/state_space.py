@@ -1,0 +1,182 @@
+"""Estimates the state-space VARs, and reads their runs."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from dsgekit.errors import DsgekitWarning, OptionError
+from dsgekit.inference.evidence import NOTABLE_MCSE
+from dsgekit.inference.options import KERNEL_OPTIONS, Options
+from dsgekit.inference.running import start_run
+from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.runs.store import Arrays
+from dsgekit.var.chain_estimates import ChainEstimates
+from dsgekit.var.chains import estimate_by_chains
+from dsgekit.var.design import make_design
+from dsgekit.var.draws import VarDraws
+from dsgekit.var.estimates import Block
+from dsgekit.var.models.base import StateSpaceSampler
+from dsgekit.var.models.common_volatility import CommonSampler, CommonVolatility
+from dsgekit.var.models.constant import Constant, ConstantSampler
+from dsgekit.var.models.evidence import marginal_likelihoods
+from dsgekit.var.models.hybrid import (
+    PARTS,
+    PATTERNS,
+    Hybrid,
+    HybridSampler,
+    by_equation,
+    checked_switches,
+)
+from dsgekit.var.models.latent import LatentSampler
+from dsgekit.var.models.legrand import Legrand, LegrandSampler
+from dsgekit.var.models.primiceri import Primiceri, PrimiceriSampler
+from dsgekit.var.models.separate_volatility import (
+    FactorSampler,
+    FactorVolatility,
+    IndividualSampler,
+    IndividualVolatility,
+)
+from dsgekit.var.spec import VarModel
+
+SAMPLERS: dict[type, Callable[..., StateSpaceSampler]] = {
+    Primiceri: PrimiceriSampler,
+    Constant: ConstantSampler,
+    Legrand: LegrandSampler,
+    CommonVolatility: CommonSampler,
+    IndividualVolatility: IndividualSampler,
+    FactorVolatility: FactorSampler,
+    Hybrid: HybridSampler,
+}
+_FEW_DRAWS = 20
+
+
+class StateSpaceEstimates(ChainEstimates):
+    @functools.cached_property
+    def sampler(self) -> StateSpaceSampler:
+        return SAMPLERS[type(self.model)](self.model, self.design)
+
+    @property
+    def drifts(self) -> bool:
+        return not self.sampler.is_constant
+
+    def _headlines(self) -> list[str]:
+        dates, training = self.design.dates, self.design.training
+        return [
+            f"explaining {dates[0]}:{dates[-1]}"
+            + f" after {training} for training" * bool(training),
+            self.sampler.in_words(),
+        ]
+
+    @functools.cached_property
+    def extras(self) -> dict[str, xr.DataArray]:
+        return {
+            name: self._whole[name].assign_coords(
+                {axis: list(labels) for axis, labels in axes.items()}
+            )
+            for name, axes in self.sampler.extras.items()
+        }
+
+    def _draw(self, date: pd.Period, rows: Ints, rng: np.random.Generator) -> VarDraws:
+        return self.sampler.draws(lambda name: self.stored(name, date, rows))
+
+    def _ahead(self, block: Block, periods: int, rng: np.random.Generator) -> list[VarDraws]:
+        @functools.cache
+        def last(name: str) -> Floats:
+            return self.stored(name, self.last_date, block.rows[: block.wanted])
+
+        def draws(moved: Arrays) -> VarDraws:
+            return self.sampler.draws(lambda name: moved[name] if name in moved else last(name))
+
+        if not self.drifts:
+            return super()._ahead(block, periods, rng)
+        return list(map(draws, islice(self.sampler.ahead(last, rng), periods)))
+
+    def marginal_likelihood(self, seed: int) -> pd.Series:
+        sampler, rows = self.sampler, np.arange(self.shape[0] * self.shape[1])
+        if not isinstance(sampler, LatentSampler):
+            raise self.lacks("marginal likelihood")
+        arrays = {name: self.stored(name, self.last_date, rows) for name in sampler.blocks()}
+        arrays["latent"] = np.stack(
+            [self.stored("latent", date, rows) for date in self.chosen()], axis=1
+        )
+        draws = [{name: own[row] for name, own in arrays.items()} for row in rows]
+        values = marginal_likelihoods(sampler, draws, self.shape[0], np.random.default_rng(seed))
+        if rough := [
+            n for n in ("chib", "harmonic_mean") if not values[f"{n}_mcse"] < NOTABLE_MCSE
+        ]:
+            message = (
+                f"Do not rely on {' or '.join(rough)}: it rests on a few draws, or there "
+                f"are too few for so many parameters."
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
+        return values
+
+    def _log_chances(self) -> Floats:
+        if not isinstance(self.sampler, HybridSampler):
+            raise OptionError("Only a Hybrid VAR has indicators of drift.")
+        return self.stored("log chances", self.chosen()[-1], self._order)
+
+    def inclusion(self) -> pd.DataFrame:
+        chances = np.exp(self._log_chances()).mean(axis=0) @ PATTERNS
+        chances[0, 1] = np.nan
+        return pd.DataFrame(chances, pd.Index(self.variables, name="equation"), list(PARTS))
+
+    def bayes_factors(self, mean: Any, impact: Any) -> pd.DataFrame:
+        chances, rows = self._log_chances(), {}
+        assert isinstance(self.sampler, HybridSampler)
+        for own in (
+            (m, i)
+            for m in ([False, True] if mean is None else [mean])
+            for i in ([False, True] if impact is None else [impact])
+        ):
+            first, second = (
+                np.array(by_equation(checked_switches(g, p), self.variables, False), int)
+                for g, p in zip(own, PARTS, strict=True)
+            )
+            second[0] = 0
+            places = np.arange(len(first)), 2 * first + second
+            prior, logs = (
+                self.sampler.log_prior[places].sum(),
+                chances[:, places[0], places[1]].sum(axis=1),
+            )
+            if prior > -np.inf:
+                effective = np.exp(2 * logsumexp(logs) - logsumexp(2 * logs))
+                names = tuple(
+                    ("drifting" if g else "constant") if isinstance(g, bool) else "as given"
+                    for g in own
+                )
+                rows[names] = (
+                    prior - logsumexp(logs) + np.log(len(logs)),
+                    effective,
+                    effective >= _FEW_DRAWS,
+                )
+        if not rows:
+            raise OptionError("The model's fixed indicators rule out every pattern asked for.")
+        index = pd.MultiIndex.from_tuples(rows, names=PARTS)
+        table = pd.DataFrame(
+            list(rows.values()), index, ["log_bayes_factor", "effective_draws", "reliable"]
+        )
+        if not table["reliable"].all():
+            message = (
+                f"Fewer than {_FEW_DRAWS} draws carry {(~table['reliable']).sum()} of these "
+                f"Bayes factors. "
+                "Such a factor tends to be too large: its sign is evidence, and its size is not."
+            )
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
+        return table
+
+
+def estimate_state_space(model: VarModel, data: Any, options: Options) -> StateSpaceEstimates:
+    options.refuse(KERNEL_OPTIONS, f"a {model.name}, whose drift has a law of its own")
+    design = make_design(model, data, model.lags)
+    sampler = SAMPLERS[type(model)](model, design)
+    with start_run(options) as run:
+        inputs = estimate_by_chains(model, design, sampler, {}, options, run)
+    return StateSpaceEstimates(model, inputs, run.store)

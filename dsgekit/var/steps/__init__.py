@@ -1,0 +1,1 @@
+"""The draws that the state-space samplers share."""
