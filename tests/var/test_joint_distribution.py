@@ -57,6 +57,11 @@ HYBRID = {
 } | EXACT
 CASES = {
     "Primiceri": (var.Primiceri(1, **WALKS), priors.primiceri),
+    # Without the correction; ten components come closer than this test can tell.
+    "Primiceri, mixture": (
+        var.Primiceri(1, **WALKS | {"exact": False, "components": 10}),
+        priors.primiceri,
+    ),
     "Primiceri, stable, constant impact": (
         var.Primiceri(1, stable=True, drifting_covariance="volatility", **WALKS),
         priors.primiceri,
@@ -179,7 +184,7 @@ class Joint:
         return np.abs((first.mean(axis=0) - second.mean(axis=0)) / error).max()
 
 
-# Some 130 statistics are compared, in 13 models.
+# Some 130 statistics are compared, in each of 14 models.
 LIMIT = 4.3
 
 

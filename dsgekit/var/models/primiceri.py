@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsgekit.errors import OptionError, require_count
-from dsgekit.numerics.jit import Floats
+from dsgekit.numerics.jit import Floats, allocating
 from dsgekit.runs.store import Arrays
 from dsgekit.var.chains import SweepError
 from dsgekit.var.design import Design
@@ -81,12 +81,45 @@ class Walk(NamedTuple):
     dof: float
 
 
+@allocating
+def _stretch_columns(
+    path: Floats,
+    values: Floats,
+    variances: Floats,
+    start_mean: Floats,
+    start_variance: float,
+    tightness: Floats,
+    dof: float,
+    normals: Floats,
+    hurdles: Floats,
+) -> Floats:
+    """A Metropolis step on each column's factor c, whose log has the prior
+    -dof log c - tightness / (2 c^2). Works in place, and gives the factors."""
+    factors = np.ones(path.shape[1])
+    for i in range(len(factors)):
+        centre = slope = bend = 0.0
+        for t in range(len(path)):
+            centre += path[t, i] / len(path)
+        for t in range(len(path)):
+            slope += (path[t, i] - centre) * (values[t, i] - path[t, i]) / variances[t, i]
+            bend += (path[t, i] - centre) ** 2 / variances[t, i]
+        slope += (path[0, i] - centre) * (start_mean[i] - path[0, i]) / start_variance
+        bend += (path[0, i] - centre) ** 2 / start_variance
+        factor = math.exp(0.2 * normals[i])
+        gain = (factor - 1) * (slope - (factor - 1) * bend / 2) - dof * math.log(factor)
+        if gain - tightness[i] * (factor**-2 - 1) / 2 > -hurdles[i]:
+            factors[i] = factor
+            for t in range(len(path)):
+                path[t, i] = centre + factor * (path[t, i] - centre)
+    return factors
+
+
 class PrimiceriSampler(StateSpaceSampler):
     """The state holds each part's path by (date, element), and as "PART root" the block-diagonal
     root of its steps' variance. Coefficients are on regressors that are orthonormal in the
     training sample, which changes no prior, and keeps log levels well conditioned."""
 
-    warmup, sweeps = 2000, 40000
+    warmup, sweeps = 1500, 20000
 
     def __init__(self, model: Primiceri, design: Design) -> None:
         super().__init__(design)
@@ -95,6 +128,7 @@ class PrimiceriSampler(StateSpaceSampler):
         slopes, covariance, self.spread = least_squares(early.x, early.y, place)
         impact, variances = triangular_parts(covariance)
         self.x, self.mixture = design.x @ self.spread, make_mixture(model, variances)
+        self._identities = np.tile(np.eye(size), (len(design.y), 1, 1))
         each = np.kron(covariance, np.eye(len(slopes)))
         # A log variance is twice a log s.d.
         unit = np.eye(size) * (1.0 if model.log_variance else 4.0)
@@ -242,11 +276,28 @@ class PrimiceriSampler(StateSpaceSampler):
 
     def _draw_volatilities(self, state: Arrays, rng: np.random.Generator) -> None:
         shocks = self._shocks(state["impact"], self.y - self._fitted(state["coefficients"]))
-        old, design = state["log_variance"], self.lower(np.zeros_like(state["impact"]))
-        observed = design, *self.mixture.observe(shocks, old, rng)
-        new = self._path(state, "log_variance", self.walks["log_variance"][0], observed, rng)
+        old, walk = state["log_variance"], self.walks["log_variance"][0]
+        observed = self.mixture.observe(shocks, old, rng)
+        new = self._path(state, "log_variance", walk, (self._identities, *observed), rng)
         if self.mixture.accepts(shocks, old, new, state, rng):
             state["log_variance"] = new
+        if "log_variance" in self.drifting and not self.mixture.exact:
+            self._stretch_volatilities(state, *observed, rng)
+
+    def _stretch_volatilities(
+        self, state: Arrays, values: Floats, variances: Floats, rng: np.random.Generator
+    ) -> None:
+        """Not in the paper, and with the same posterior: given the components, stretch each log
+        variance about its mean together with its row of the root of W. Without this their sizes
+        take a thousand sweeps to forget themselves."""
+        walk, root = self.walks["log_variance"][0], state["log_variance root"]
+        inverse = forward(root, self._identities[0])
+        tightness = state["volatility_drift"] ** 2 * walk.scale[0, 0] * (inverse**2).sum(axis=0)
+        prior = walk.mean, walk.start_root[0, 0] ** 2, tightness, float(walk.dof)
+        randoms = rng.standard_normal(len(root)), rng.standard_exponential(len(root))
+        root *= _stretch_columns(state["log_variance"], values, variances, *prior, *randoms)[
+            :, None
+        ]
 
     def _squares(self, state: Arrays, part: str) -> list[Floats]:
         moves = state[part][1:] - state[part][:-1]

@@ -39,7 +39,7 @@ def _components(gaps: Floats, table: Floats, uniforms: Floats) -> tuple[Floats, 
     count = table.shape[1]
     means, variances = np.empty(gaps.shape), np.empty(gaps.shape)
     heights, slopes, sums = np.empty(count), np.empty(count), np.empty(count)
-    densities = np.zeros(gaps.shape[1])
+    densities, products = np.zeros(gaps.shape[1]), np.ones(gaps.shape[1])
     for k in range(count):
         heights[k] = math.log(table[0, k]) - 0.5 * math.log(table[2, k])
         slopes[k] = 0.5 / table[2, k]
@@ -50,14 +50,19 @@ def _components(gaps: Floats, table: Floats, uniforms: Floats) -> tuple[Floats, 
                 sums[k] = heights[k] - slopes[k] * (gaps[t, i] - table[1, k]) ** 2
                 top = max(top, sums[k])
             for k in range(count):
-                if sums[k] > top - 30.0:
+                if sums[k] > top - 25.0:
                     running += math.exp(sums[k] - top)
                 sums[k] = running
             chosen = 0
             for k in range(count - 1):
                 chosen += sums[k] < uniforms[t, i] * running
             means[t, i], variances[t, i] = table[1, chosen], table[2, chosen]
-            densities[i] += top + math.log(running)
+            densities[i] += top
+            products[i] *= running
+            if products[i] > 1e100:
+                densities[i], products[i] = densities[i] + math.log(products[i]), 1.0
+    for i in range(len(densities)):
+        densities[i] += math.log(products[i])
     return means, variances, densities
 
 

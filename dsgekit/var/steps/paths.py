@@ -38,7 +38,7 @@ def _filter(
         for j in range(size):
             variance[i, j], noise[i, j] = start[i, j], shock[i, j]
             plain &= inertia[i] == 1.0 and (i == j or shock[i, j] == 0.0)
-    likelihood = 0.0
+    likelihood, product = 0.0, 1.0
     for t in range(dates):
         for own in range(count):
             place, spread, expected = t * count + own, splat(0.0), splat(0.0)
@@ -61,7 +61,9 @@ def _filter(
             factor = 1.0 / math.sqrt(forecast)
             error = (values[t, own] - total(expected)) * factor
             scaled[place, 0], scaled[place, 1] = error, factor
-            likelihood += math.log(factor) - 0.5 * error * error
+            likelihood, product = likelihood - 0.5 * error * error, product * factor
+            if not 1e-100 < product < 1e100:
+                likelihood, product = likelihood + math.log(product), 1.0
             for j in range(0, work.shape[1], LANES):
                 store(gains, place, j, times(factor, load(gains, place, j)))
             for j in range(0, work.shape[1], LANES):
@@ -77,7 +79,7 @@ def _filter(
             for j in range(0, work.shape[1], LANES):
                 both = times(inertia[i], load(work, roots, j))
                 store(variance, i, j, add_products(both, load(variance, i, j), load(noise, i, j)))
-    return likelihood, gains, scaled
+    return likelihood + math.log(product), gains, scaled
 
 
 @allocating

@@ -71,23 +71,31 @@ def generalised_inverse_gaussian(p: float, a: float, b: float, rng: np.random.Ge
 
 
 @allocating
-def inverse_wishart_root(scale: Floats, dof: float, rng: np.random.Generator) -> Floats:
-    """The Cholesky factor of one draw; NaN if the scale is not positive definite."""
+def _bartlett_root(scale: Floats, normals: Floats, squares: Floats) -> Floats:
+    """`normals` becomes Bartlett's factor. Those above its diagonal add degrees of freedom."""
     size = len(scale)
-    root, bartlett = np.zeros((size, size)), np.zeros((size, size))
+    root = np.zeros((size, size))
     for i in range(size):
         for j in range(i + 1):
             rest = scale[i, j]
             for k in range(j):
                 rest -= root[i, k] * root[j, k]
             if j < i:
-                root[i, j], bartlett[i, j] = rest / root[j, j], rng.standard_normal()
+                root[i, j] = rest / root[j, j]
+                squares[i] += normals[j, i] ** 2
             else:
                 root[i, i] = math.sqrt(rest) if rest > 0 else math.nan
-        bartlett[i, i] = math.sqrt(2 * rng.standard_gamma((dof - size + i + 1) / 2))
+        normals[i, i] = math.sqrt(squares[i])
     for i in range(size):
         for j in range(i, -1, -1):
-            value = root[i, j] = root[i, j] / bartlett[j, j]
+            value = root[i, j] = root[i, j] / normals[j, j]
             for k in range(j):
-                root[i, k] -= value * bartlett[j, k]
+                root[i, k] -= value * normals[j, k]
     return root
+
+
+def inverse_wishart_root(scale: Floats, dof: float, rng: np.random.Generator) -> Floats:
+    """The Cholesky factor of one draw; NaN if the scale is not positive definite."""
+    # Handing the generator to compiled code would take longer than this whole draw.
+    squares = rng.chisquare(dof - len(scale) + 1, len(scale))
+    return _bartlett_root(scale, rng.standard_normal(scale.shape), squares)

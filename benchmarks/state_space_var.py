@@ -1,0 +1,73 @@
+"""The state-space VARs on one core, against their papers' times; and the hybrid VAR's memory.
+
+    python benchmarks/state_space_var.py [--memory]
+
+The baselines are from other machines, but for bvarsv's. Data are simulated at each case's size.
+"""
+
+import argparse
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jobs import measure, show
+
+import dsgekit as dk
+from dsgekit import var
+
+# The model, its variables and dates, the sweeps, and the baseline's and our limit's seconds.
+CASES = {
+    "Primiceri": (var.Primiceri(2), 3, 153, 10_000, 55, 5.5),
+    "Legrand": (var.Legrand(2), 3, 153, 10_000, 218, 10),
+    "common volatility": (var.CommonVolatility(4), 14, 196, 10_000, 2400, 15),
+    "individual volatility": (var.IndividualVolatility(4), 14, 196, 10_000, 30_000, 60),
+    "factor volatility": (var.FactorVolatility(4), 14, 196, 10_000, 30_000, 60),
+    "hybrid": (var.Hybrid(2), 20, 400, 1000, 1740, 60),
+}
+
+
+def simulated(size: int, length: int) -> pd.DataFrame:
+    """Every equation's intercept and volatility drift, which is the hybrid VAR's slowest case."""
+    rng = np.random.default_rng(0)
+    means, volatilities = 0.15 * rng.normal(size=(2, length, size)).cumsum(axis=1)
+    y = means + np.exp(volatilities / 4) * (
+        rng.normal(size=(length, size)) + rng.normal(size=(length, 1))
+    )
+    for t in range(1, length):
+        y[t] += 0.4 * y[t - 1]
+    return pd.DataFrame(y, pd.period_range("1900Q1", periods=length, freq="Q")).add_prefix("y")
+
+
+def speed() -> None:
+    options = {"chains": 1, "warmup": 0, "workers": 1, "progress": False}
+    for name, (model, size, dates, sweeps, baseline, limit) in CASES.items():
+        data = simulated(size, dates + model.lags + getattr(model, "training", 0))
+        dk.estimate(model, data, draws=4, **options)
+        started = time.perf_counter()
+        dk.estimate(model, data, draws=sweeps // 20, thin=20, **options)
+        seconds = time.perf_counter() - started
+        show(
+            f"{name}, {sweeps} sweeps",
+            {"seconds": seconds, "limit": limit, "times the baseline": baseline / seconds},
+        )
+
+
+def memory() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        code = (
+            f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})\n"
+            "from state_space_var import simulated\n"
+            "dk.estimate(dk.var.Hybrid(2), simulated(20, 402), chains=1, warmup=0, draws=180, "
+            f"thin=56, progress=False, out={folder!r})"
+        )
+        show("hybrid, 10,080 sweeps", measure(code))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--memory", action="store_true")
+    warnings.simplefilter("ignore", dk.DsgekitWarning)
+    memory() if parser.parse_args().memory else speed()
