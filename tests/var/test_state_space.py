@@ -104,7 +104,7 @@ def test_savage_dickey_against_the_indicators_themselves():
     "model",
     [
         var.Primiceri(1, training=20, coefficient_drift=0.3, volatility_drift=0.3),
-        var.Legrand(1, inertia=0.5, drift_scale=0.3),
+        var.Legrand(1, inertia=0.5, drift_scale=0.3, volatility_dof=6),
         var.CommonVolatility(1, training=20, factor_variance=0.3),
         var.IndividualVolatility(1, training=20, innovation_variance=0.3),
         var.FactorVolatility(1, training=20, factor_variance=0.3),
@@ -190,7 +190,7 @@ def _assert_agree(values, expected, error=0.0):
 
 def test_marginal_likelihoods_of_the_conjugate_bvar(monkeypatch):
     """A factor that cannot move leaves it."""
-    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", 400)
+    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", 2500)
     data = simulate(60, np.random.default_rng(0))
     model = var.CommonVolatility(
         1, factor_variance=1e-10, start_variance=1e-10, inertia_mean=0.5, inertia_sd=0.01, **TIGHT
@@ -211,30 +211,30 @@ def test_marginal_likelihoods_of_the_conjugate_bvar(monkeypatch):
 @pytest.mark.parametrize(
     ("model", "prior", "count"),
     [
-        (var.CommonVolatility(1, factor_variance=0.1, **TIGHT), priors.common, 6000),
+        (var.CommonVolatility(1, factor_variance=0.1, **TIGHT), priors.common, 40_000),
         pytest.param(
             var.CommonVolatility(1, factor_variance=0.1, **TIGHT),
             priors.common,
-            100_000,
+            200_000,
             marks=pytest.mark.slow,
         ),
         pytest.param(
             var.IndividualVolatility(1, impact_variance=0.5, start_variance=0.5, **TIGHT),
             priors.individual,
-            100_000,
+            200_000,
             marks=pytest.mark.slow,
         ),
         pytest.param(
             var.FactorVolatility(1, impact_variance=0.5, start_variance=0.5, **TIGHT),
             priors.factor,
-            100_000,
+            200_000,
             marks=pytest.mark.slow,
         ),
     ],
 )
 def test_marginal_likelihoods_against_the_priors_average(model, prior, count, monkeypatch):
-    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", min(count // 6, 6000))
-    fit = estimate(model, TINY, draws=min(count // 6, 4000), thin=3, **ONE)
+    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", min(count // 25, 6000))
+    fit = estimate(model, TINY, draws=count // 50, thin=3, **ONE)
     sampler, rng, states = fit._estimates.sampler, np.random.default_rng(1), []
     template = sampler.start(rng)
     for _ in range(count):
