@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dsgekit.errors import DsgekitError, DsgekitWarning
 
 if TYPE_CHECKING:
-    from dsgekit import plots, var
+    from dsgekit import evaluate, plots, var
     from dsgekit.data.load import load_data
     from dsgekit.data.recipe import build_data
     from dsgekit.data.tables import save_table
@@ -27,6 +27,7 @@ __all__ = [
     "build_data",
     "choose_bandwidth",
     "estimate",
+    "evaluate",
     "load_data",
     "load_model",
     "open_run",
@@ -54,7 +55,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("plots", "var"):
+    if name in ("evaluate", "plots", "var"):
         return import_module(f"dsgekit.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("dsgekit-tvp")

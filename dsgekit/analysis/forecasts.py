@@ -115,6 +115,28 @@ def forecast_paths(
     return _paths(future, normals)[lead:].swapaxes(0, 1)
 
 
+def predictive_components(
+    future: Future, variables: Sequence[str], rng: np.random.Generator
+) -> Floats:
+    """Each draw's normal forecast, as means and s.d.s by (draw, period, variable). Variables that
+    are log-normal get a simulated value and no s.d."""
+    rows, lead = np.array([future.variables.index(name) for name in variables]), len(future.known)
+    free = np.full((len(future.steps) - lead, len(future.variables)), np.nan)
+    if future.logged:
+        paths = forecast_paths(future, free, None, rng)[:, :, rows]
+        return np.array(
+            [np.where(np.isin(variables, future.logged), np.exp(paths), paths), 0 * paths]
+        )
+    means = forecast_paths(future, free, None, None)[:, :, rows]
+    slopes = effects(
+        future, lead + np.arange(len(free)).repeat(len(rows)), np.tile(rows, len(free))
+    )
+    if not np.isnan(future.known).all():
+        basis = np.linalg.qr(effects(future, *np.nonzero(~np.isnan(future.known))).mT)[0]
+        slopes = slopes - slopes @ basis @ basis.mT
+    return np.array([means, np.linalg.norm(slopes, axis=-1).reshape(means.shape)])
+
+
 def forecast(
     futures: Iterable[Future],
     dates: pd.PeriodIndex,

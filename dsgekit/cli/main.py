@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import dsgekit as dk
-from dsgekit.cli import drift, estimating, models, projecting, reading, results, var
+from dsgekit.cli import drift, estimating, evaluating, models, projecting, reading, results, var
 
 app = typer.Typer(
     add_completion=False,
@@ -31,6 +31,7 @@ for command in (
     drift.change,
     drift.constancy,
     projecting.report,
+    evaluating.evaluate,
     reading.data,
     models.compare,
 ):

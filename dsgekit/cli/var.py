@@ -1,6 +1,7 @@
 """The `var` command."""
 
 import json
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,43 +13,56 @@ from dsgekit.cli import options as shared
 from dsgekit.cli import reading
 from dsgekit.errors import OptionError, require_known
 
+_KINDS = (
+    "local, primiceri, constant, legrand, common-volatility, individual-volatility, "
+    "factor-volatility or hybrid."
+)
 VarSettings = Annotated[
     list[str] | None,
     Option("--set", help="NAME=VALUE: any other field of the model or its prior. Repeatable."),
 ]
 
 
-def _value(text: str) -> Any:
-    """A number, true, false or JSON; else text. Commas make a list."""
+def setting_value(text: str) -> Any:
+    """A number, true, false, none or JSON; else text. Commas make a list."""
+    if text.lower() == "none":
+        return None
     try:
         return json.loads(text.lower() if text.lower() in ("true", "false") else text)
     except ValueError:
-        return [_value(part.strip()) for part in text.split(",")] if "," in text else text
+        return [setting_value(part.strip()) for part in text.split(",")] if "," in text else text
 
 
 def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
-    from dsgekit.var.spec import VarModel
+    from dsgekit.var.spec import VarModel, name_tuple
 
     classes = {own.lower(): getattr(dk.var, own) for own in dk.var.__all__}
     classes = {own: kind for own, kind in classes.items() if issubclass(kind, VarModel)}
-    require_known([name.lower().replace("-", "")], classes, "VAR")
-    kind = classes[name.lower().replace("-", "")]
-    values = {key.replace("-", "_"): _value(text) for key, text in settings.items()}
+    name = re.sub("[-_]", "", name.lower())
+    require_known([name], classes, "VAR")
+    kind = classes[name]
+    values = {key.replace("-", "_"): setting_value(text) for key, text in settings.items()}
     own = [field.name for field in fields(kind)]
     of_prior = [field.name for field in fields(dk.var.Minnesota)] if "prior" in own else []
+    of_hyperprior = ["hyperprior_scale", "hyperprior_dof"] if "hyperprior" in own else []
     require_known(
         values,
-        [field for field in own + of_prior if field != "prior"],
+        [field for field in own + of_prior + of_hyperprior if field != "prior"],
         f"setting of {kind.__name__} called",
     )
     if prior := {key: values.pop(key) for key in of_prior if key in values}:
         values["prior"] = replace(kind().prior, **prior)
+    if hyper := {key.partition("_")[2]: values.pop(key) for key in of_hyperprior if key in values}:
+        values["hyperprior"] = dk.var.Hyperprior(values.get("hyperprior", "half_cauchy"), **hyper)
+    for key in values.keys() & {"drifting_mean", "drifting_impact"} if name == "hybrid" else ():
+        if isinstance(values[key], str | list):
+            values[key] = dict.fromkeys(name_tuple(values[key], key), True)
     return kind(**values | {key: value for key, value in given.items() if value})
 
 
 def var(
     out: Annotated[Path, Option(help="The run folder. The same command resumes it.")],
-    model: Annotated[str, Argument(help="The kind of VAR: a class of dsgekit.var.")] = "local",
+    model: Annotated[str, Argument(help=_KINDS)] = "local",
     data: Annotated[
         list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
     ] = None,
@@ -63,7 +77,8 @@ def var(
         str | None, Option(help="A number, or several with commas to choose from.")
     ] = None,
     drifting_mean: Annotated[
-        str | None, Option(help="true, false, or regressors with commas.")
+        str | None,
+        Option(help="true, false, or with commas regressors (local) or equations (hybrid)."),
     ] = None,
     drifting_covariance: Annotated[str | None, Option(help="true or false.")] = None,
     shrinkage: Annotated[

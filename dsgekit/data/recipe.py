@@ -34,6 +34,7 @@ NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 STRING: /'[^']*'|"[^"]*"/
 %ignore /\s+/
 """
+_FAR_AHEAD = "2200"
 _OPERATORS = {
     "+": operator.add,
     "-": operator.sub,
@@ -160,6 +161,20 @@ def build_data(
     `data` is read with the `options` of `load_data`. Its series add to the recipe's own inputs,
     and replace those of the same name.
     """
+    return _build(recipe, data, options)
+
+
+def build_as_of(recipe: str | Path | Mapping[str, Any], data: pd.DataFrame) -> pd.DataFrame:
+    """As on the data's last date: later inputs are unknown, and spans may reach into the future."""
+    return _build(recipe, data, {}, data.index[-1])
+
+
+def _build(
+    recipe: str | Path | Mapping[str, Any],
+    data: Any,
+    options: dict[str, Any],
+    last: pd.Period | None = None,
+) -> pd.DataFrame:
     name = "The recipe" if isinstance(recipe, Mapping) else str(recipe)
     table, folder = (dict(recipe), Path()) if isinstance(recipe, Mapping) else _read_recipe(recipe)
     kinds = {"inputs": list, "frequency": str, "sample": str, "let": dict, "series": dict}
@@ -180,7 +195,13 @@ def build_data(
     if not parts:
         raise DataError(f"{name} names no inputs, so it needs a data file.")
 
-    formulas = _Formulas(merge(parts, ReadOptions(duplicates="last")))
+    raw = merge(parts, ReadOptions(duplicates="last"))
+    if last is not None:
+        last = last.asfreq(raw.index.freq)
+        raw = raw.loc[:last].reindex(
+            pd.period_range(raw.index[0], _FAR_AHEAD, name="date", freq=raw.index.freq)
+        )
+    formulas = _Formulas(raw)
     for key, formula in [*table.get("let", {}).items(), *table["series"].items()]:
         try:
             with np.errstate(all="ignore"):
@@ -195,5 +216,5 @@ def build_data(
             raise DataError(f'{name}, {key} = "{formula}": {error}') from None
     frame = pd.DataFrame({key: formulas.series[key] for key in table["series"]})
     if "sample" in table:
-        return frame.iloc[select_dates(table["sample"], frame.index)]
-    return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+        return frame.iloc[select_dates(table["sample"], frame.index)].loc[:last]
+    return frame.loc[frame.first_valid_index() : frame.last_valid_index()].loc[:last]

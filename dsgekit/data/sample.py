@@ -71,3 +71,9 @@ def select_dates(dates: Any, index: pd.PeriodIndex) -> list[int]:
             f"{dates!r} holds none of the dates, which run from {index[0]} to {index[-1]}."
         )
     return sorted(positions)
+
+
+def widened(index: pd.PeriodIndex) -> pd.PeriodIndex:
+    """With a century on either side, for spans that were written for a longer sample."""
+    margin = 100 * {"M": 12, "Q": 4}.get(index.freqstr[0], 1)
+    return pd.period_range(index[0] - margin, index[-1] + margin)

@@ -59,6 +59,10 @@ def save_table(table: pd.DataFrame | pd.Series | xr.DataArray, path: str | Path)
     else:
         frame = frame.apply(lambda c: c if c.dtype.kind in "fiub" else c.map(_for_spreadsheet))
         text = frame.rename(columns=_for_spreadsheet).to_csv(index=False, lineterminator="\n")
+    write_text(path, text)
+
+
+def write_text(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")

@@ -318,7 +318,11 @@ class Fit(Dynamics):
             return change.constancy_table(null, self._estimates.parameters, replications, job)
 
     def marginal_likelihood(self, *, seed: int | None = None) -> pd.Series | pd.DataFrame:
-        """In logs, by each method that applies. A DSGE model needs fixed parameters for it."""
+        """In logs, by each method that applies. A DSGE model needs fixed parameters for it.
+
+        A VAR's is named for the dates that it explains. Lags and training samples shorten those,
+        and only values for the same dates can be compared.
+        """
         with threadpool_limits(1):
             return self._estimates.marginal_likelihood(self._seed(seed))
 
@@ -328,7 +332,8 @@ class Fit(Dynamics):
         return self._estimates
 
     def inclusion(self) -> pd.DataFrame:
-        """By equation of a hybrid VAR, the probabilities that its `mean` and `impact` drift."""
+        """By equation of a hybrid VAR, the probabilities that its structural coefficients (`mean`)
+        and its row of the `impact` matrix drift."""
         return self._hybrid().inclusion()
 
     def bayes_factors(self, mean: Any = None, impact: Any = None) -> pd.DataFrame:

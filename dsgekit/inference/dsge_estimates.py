@@ -271,11 +271,10 @@ class DsgeEstimates(Estimates):
             del kept["thin"]
         if self.mode_only:
             del kept["draws"], kept["chains"]
-        kept["dates"] = origin if self.drifts and not self.joint else None
         kept["bandwidth"] = bandwidth_rule(settings, len(self._sample.dates))
         kept["hold"] = list(self._held) if settings.get("held_at_mode") else self._held or None
         kept["priors"] = stored_priors(settings.get("priors", []), origin)
-        return data, Options(**kept)
+        return data, Options(**kept, last_only=True)
 
     def marginal_likelihood(self, seed: int) -> pd.Series:
         if self.drifts:

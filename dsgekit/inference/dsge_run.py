@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dsgekit.data.sample import select_dates
+from dsgekit.data.sample import select_dates, widened
 from dsgekit.errors import DsgekitWarning, OptionError, SolutionError, require_known
 from dsgekit.inference.bandwidth import BandwidthChoice, bandwidth_settings, compare_bandwidths
 from dsgekit.inference.dsge_estimates import DsgeEstimates
@@ -16,6 +16,7 @@ from dsgekit.inference.exchange import sample_by_exchange
 from dsgekit.inference.gibbs import sample_by_gibbs
 from dsgekit.inference.metropolis import sample_by_metropolis
 from dsgekit.inference.mode_only import find_modes
+from dsgekit.inference.onward import sample_onward
 from dsgekit.inference.options import Options
 from dsgekit.inference.predictive import predictive_scores
 from dsgekit.inference.preflight import preflight_warnings
@@ -72,6 +73,8 @@ def _check_combination(options: Options) -> None:
 
 
 def _sampler(spec: Specification, problem: Problem, options: Options) -> Sampler:
+    if options.drift == "all" and options.sampler == "nuts" and options.carry is not None:
+        return partial(sample_onward, options.carry)
     if options.drift == "all":
         return _SAMPLERS[options.sampler]
     if problem.blueprint.initial_state == "wide":
@@ -131,6 +134,7 @@ def estimate_dsge(model: Model, data: Any, options: Options) -> DsgeEstimates:
     index, weigh = sample.dates, partial(make_weighting, len(sample.frame), sample.presample)
     _check_combination(options)
     wanted = select_dates(options.dates, index) if options.kernel else [len(index) - 1]
+    wanted = wanted[-1:] if options.last_only and options.drift == "all" else wanted
     with start_run(options) as run:
         effort = make_effort(options, run.earlier)
         if needs_compiling():
@@ -141,7 +145,9 @@ def estimate_dsge(model: Model, data: Any, options: Options) -> DsgeEstimates:
         extras = held_settings(spec, sample, options.hold, run.earlier)
         held = extras.get("held", {})
         free = {name: prior for name, prior in spec.estimated.priors.items() if name not in held}
-        extras |= prior_settings(free, options.priors, index)
+        extras |= prior_settings(
+            free, options.priors, widened(index) if options.last_only else index
+        )
         extras |= {} if options.drift == "all" else {"drift": options.drift}
         choose = partial(choose_dsge_bandwidth, spec, sample, held, options, None, None, run.job())
         bandwidth, choice = bandwidth_settings(options, run.earlier, choose)
@@ -162,7 +168,7 @@ def estimate_dsge(model: Model, data: Any, options: Options) -> DsgeEstimates:
             "dsge", file, spec.text, steady_state, sample.frame, settings, labels, versions()
         )
         with run.claim(inputs) as inputs:
-            for message in preflight_warnings(spec, blueprint, sample):
+            for message in [] if options.carry else preflight_warnings(spec, blueprint, sample):
                 warnings.warn(message, DsgekitWarning, stacklevel=4)
             regimes = _regimes(spec, sample, problem, inputs)
             _sample_dates(run, inputs, regimes, sampler, effort, options.repair)

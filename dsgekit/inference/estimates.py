@@ -132,6 +132,19 @@ class Estimates(ABC):
         """By date, as an array."""
         return self.diagnostics()["converged"].to_numpy()
 
+    def last_diagnostics(self) -> dict[str, Any]:
+        """Of the date that forecasts start from; nothing where no chains were run."""
+        row = self._last_row()
+        if math.isnan(row["r_hat"]):
+            return {}
+        return {
+            "converged": bool(row["converged"]),
+            **{n: float(row[n]) for n in ("ess_bulk", "r_hat")},
+        }
+
+    def _last_row(self) -> pd.Series:
+        return self.diagnostics().iloc[-1]
+
     @abstractmethod
     def cautions(self) -> list[str]: ...
 

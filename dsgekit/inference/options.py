@@ -37,6 +37,10 @@ class Options:
     workers: int | None = None
     scheduler: Any = None
     progress: bool = True
+    # Not of `estimate`: only the last date is wanted, for a forecast.
+    last_only: bool = False
+    # With it: what one origin's chains leave for the next. It is empty at the first.
+    carry: dict[str, Any] | None = None
 
     def refuse(self, names: Iterable[str], what: str) -> None:
         """An option that would do nothing is a mistake."""

@@ -1,5 +1,6 @@
 """Figures for papers. Each function returns a matplotlib Figure; save it with `savefig`."""
 
+from dsgekit.plots.contests import cumulative_scores, pit_histograms
 from dsgekit.plots.densities import prior_posterior
 from dsgekit.plots.history import historical_decomposition
 from dsgekit.plots.inclusion import inclusion_probabilities
@@ -9,11 +10,13 @@ from dsgekit.plots.series import fan_chart, paths
 from dsgekit.plots.shares import variance_shares
 
 __all__ = [
+    "cumulative_scores",
     "fan_chart",
     "historical_decomposition",
     "inclusion_probabilities",
     "parameter_paths",
     "paths",
+    "pit_histograms",
     "prior_posterior",
     "response_bands",
     "response_heatmap",

@@ -12,7 +12,7 @@ def inclusion_probabilities(fit: Fit) -> Figure:
     """The table of `fit.inclusion()`, as bars."""
     table = fit.inclusion()
     figure, axes = panels(2, (3.0, 0.4 + 0.22 * len(table)))
-    rows, titles = np.arange(len(table)), ("coefficients", "impact matrix")
+    rows, titles = np.arange(len(table)), ("structural coefficients", "impact matrix")
     for axis, part, title, colour in zip(axes, table, titles, COLOURS, strict=False):
         axis.barh(rows, table[part], color=colour)
         axis.axvline(fit.model.inclusion, color="0.4", lw=0.7, ls="--")

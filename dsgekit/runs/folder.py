@@ -52,6 +52,35 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _require_free(path: Path, what: str) -> None:
+    if path.exists() and not path.is_dir():
+        raise RunError(f"{path} is a file. Choose another name for the {what} folder.")
+    if strangers := [p.name for p in path.glob("*") if not p.name.startswith(".")]:
+        raise RunError(
+            f"{path} holds other files ({min(strangers)}) and no {what}. It was left untouched; "
+            "choose a new or empty folder."
+        )
+
+
+@contextmanager
+def locked(path: Path, is_ours: bool, what: str) -> Iterator[None]:
+    """The system releases the lock when its process ends, however it ends."""
+    lock = filelock.FileLock(path / _LOCK, timeout=0)
+    try:
+        if not is_ours:
+            _require_free(path, what)
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise RunError(f"Another process is writing to {path}. Wait for it to end.") from None
+    except OSError as error:
+        raise RunError(f"Cannot write to {path}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class RunFolder(Store):
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -59,35 +88,10 @@ class RunFolder(Store):
     def holds_run(self) -> bool:
         return (self.path / _MANIFEST).is_file()
 
-    def _require_ours(self) -> None:
-        if self.path.exists() and not self.path.is_dir():
-            raise RunError(f"{self.path} is a file. Choose another name for the run folder.")
-        if self.path.exists() and not self.holds_run() and not (self.path / _STARTED).exists():
-            strangers = [p.name for p in self.path.iterdir() if not p.name.startswith(".")]
-            if strangers:
-                raise RunError(
-                    f"{self.path} holds other files ({min(strangers)}) and no run. It was left "
-                    "untouched; choose a new or empty folder."
-                )
-
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """The system releases the lock when its process ends, however it ends."""
-        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
-        try:
-            self._require_ours()
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise RunError(
-                f"Another process is writing to {self.path}. Wait for it to end."
-            ) from None
-        except OSError as error:
-            raise RunError(f"Cannot write to {self.path}: {error.strerror}.") from None
-        try:
+        with locked(self.path, self.holds_run() or (self.path / _STARTED).exists(), "run"):
             yield
-        finally:
-            lock.release()
 
     def write_inputs(self, inputs: RunInputs) -> None:
         """The manifest goes last: a folder without one holds no run."""

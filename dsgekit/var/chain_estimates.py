@@ -1,5 +1,6 @@
 """A VAR's Markov chains, read back."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgekit.errors import DsgekitWarning
 from dsgekit.inference.cautions import spans
 from dsgekit.inference.estimates import evenly
 from dsgekit.inference.problem import R_HAT_LIMIT
@@ -24,6 +26,7 @@ from dsgekit.var.spec import VarModel
 # The worst of thousands of parameters has a low ESS by chance, so less is asked than of a DSGE.
 ENOUGH_ESS = 100
 _DATES_CHECKED = 12
+_NEARLY_ALL = 0.95
 
 
 class ChainEstimates(VarEstimates):
@@ -63,7 +66,11 @@ class ChainEstimates(VarEstimates):
     def _table(self, dates: Sequence[pd.Period]) -> pd.DataFrame:
         rows = []
         for date in dates:
-            figures = pd.DataFrame(self.precision(date), self.parameters).dropna(subset="ess_bulk")
+            figures = pd.DataFrame(self.precision(date), self.parameters)
+            # An indicator may rightly never move. A coefficient that does not is stuck.
+            own = self.named(["coefficients", "covariance"])
+            figures["ess_bulk"] = figures["ess_bulk"].fillna(pd.Series(0.0, own))
+            figures = figures.dropna(subset="ess_bulk")
             ess, r_hat = figures["ess_bulk"].min(), figures["r_hat"].max()
             rows.append(
                 {
@@ -92,6 +99,11 @@ class ChainEstimates(VarEstimates):
             list(dates[np.union1d(evenly(_DATES_CHECKED - 1, len(dates)), [len(dates) - 1])])
         )
 
+    def _last_row(self) -> pd.Series:
+        if self.facts["failure"]:
+            warnings.warn(self.facts["failure"], DsgekitWarning, stacklevel=2)
+        return self._table([self.last_date]).iloc[0]
+
     def converged(self) -> Any:
         """From the nearest date that was checked."""
         return self._spot_check["converged"].reindex(self.dates, method="nearest").to_numpy()
@@ -110,9 +122,16 @@ class ChainEstimates(VarEstimates):
                 f"({spans(short.index, list(table.index))}): ESS under {ENOUGH_ESS} or R-hat over "
                 f"{R_HAT_LIMIT}. The lowest ESS is {short['ess_bulk'].min():.0f}, for "
                 f"{short['slowest'][worst]} at {worst}; the highest R-hat is "
-                f"{short['r_hat'].max():.2f}. Raise thin or draws before you rely on them."
+                f"{short['r_hat'].max():.2f}. {self._advice()}"
             )
         return found
+
+    def _advice(self) -> str:
+        if np.max(self.facts.get("columns", {}).get("rejected_explosive", 0)) > _NEARLY_ALL:
+            return "Nearly all draws are explosive at some date. Try stable=False."
+        draws = max(self.shape[1], 8 * ENOUGH_ESS // self.shape[0])
+        thin = -(-4 * self.shape[1] * self.settings["thin"] // draws)
+        return f"Before you rely on them, try draws={draws} with thin={thin}, in a new folder."
 
     @abstractmethod
     def _headlines(self) -> list[str]: ...

@@ -4,7 +4,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgekit.analysis.summaries import require_memory
 from dsgekit.errors import SolutionError, require_count
 from dsgekit.inference.options import Options
 from dsgekit.inference.result import details_of
@@ -26,6 +27,8 @@ from dsgekit.var.spec import VarModel, to_text
 _PATH_NUMBERS = 75_000_000  # kept by default, over all chains
 _NUMBERS_IN_A_TASK = 4_000_000
 _SWEEPS_IN_A_TASK = 1000
+# Counts in a state, which begin anew with each run.
+_TALLIES = ("tries", "moves", "explosive", "volatility_moves")
 
 
 class SweepError(Exception):
@@ -87,9 +90,12 @@ def make_length(sampler: Sampler, options: Options, earlier: Mapping[str, Any]) 
     if given["draws"] is None:
         given["thin"] = math.ceil(sweeps / max(room, 4)) if given["thin"] is None else given["thin"]
         given["draws"] = max(min(math.ceil(sweeps / require_count(given["thin"], "thin")), room), 4)
+    draws = require_count(given["draws"], "draws", 4)
+    advice = f"Keep fewer, such as draws={max(room, 4)}, and lengthen the chains with thin."
+    require_memory(chains * draws * _numbers(sampler), "The kept paths", advice)
     return Length(
         chains,
-        require_count(given["draws"], "draws", 4),
+        draws,
         require_count(sampler.warmup if given["warmup"] is None else given["warmup"], "warmup", 0),
         require_count(1 if given["thin"] is None else given["thin"], "thin"),
     )
@@ -144,7 +150,7 @@ def _is_finished(store: Store, length: Length, labels: Sequence[str], repair: bo
 
 
 def _sample(
-    sampler: Sampler, length: Length, job: Job, report: Callable[[float], None]
+    sampler: Sampler, length: Length, states: list[Any], job: Job, report: Callable[[float], None]
 ) -> tuple[Arrays, list[Arrays], str]:
     """The records by (chain, draw), the last states, and why the chains stopped, if early."""
     piece = max(min(_SWEEPS_IN_A_TASK // length.thin, _NUMBERS_IN_A_TASK // _numbers(sampler)), 1)
@@ -155,7 +161,6 @@ def _sample(
     rounds += [
         (min(piece, length.draws - k), length.thin, False) for k in range(0, length.draws, piece)
     ]
-    states: list[Any] = [None] * length.chains
     records = {
         name: np.empty((length.chains, length.draws, *shape))
         for name, shape in _shapes(sampler).items()
@@ -181,9 +186,12 @@ def _sample(
 
 
 def _run_chains(
-    sampler: Sampler, length: Length, inputs: RunInputs, job: Job, repair: bool
+    sampler: Sampler, length: Length, inputs: RunInputs, job: Job, repair: bool, starts: list[Any]
 ) -> None:
-    """A longer run repeats the draws of a shorter one, and goes on."""
+    """A longer run repeats the draws of a shorter one, and goes on.
+
+    Chains begin at `starts`, if there are any, and leave their last states there.
+    """
     store, labels, signature = (
         job.store,
         inputs.dates,
@@ -196,7 +204,10 @@ def _run_chains(
         store.clear_checkpoints()
         store.save_checkpoint("plan", {"signature": np.array(signature)})
     with job.reporter.stage("Sampling") as report:
-        records, states, failure = _sample(sampler, length, job, report)
+        records, states, failure = _sample(
+            sampler, length, starts or [None] * length.chains, job, report
+        )
+    starts[:] = states
     count = next(iter(records.values())).shape[1]
     if count < 4:
         store.release()
@@ -229,6 +240,13 @@ def var_inputs(
     )
 
 
+def _lengthened(old: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """A path's last values go on over the dates that have been added."""
+    for axis, (have, need) in enumerate(zip(old.shape, like.shape, strict=True)):
+        old = old.take(np.minimum(np.arange(need), have - 1), axis) if have != need else old
+    return old
+
+
 def estimate_by_chains(
     model: VarModel,
     design: Design,
@@ -242,11 +260,26 @@ def estimate_by_chains(
         make_length(sampler, options, run.earlier),
         design.dates[-1:] if sampler.is_constant else design.dates,
     )
+    carry, first = {} if options.carry is None else options.carry, design.dates[0]
+    # A rolling window changes the priors' coordinates, in which the old states mean something else.
+    if starts := carry.get("states", []) if carry.get("first") == first else []:
+        fresh = sampler.start(np.random.default_rng(0))
+        starts = [
+            {
+                name: _lengthened(own, fresh.get(name, own))
+                for name, own in s.items()
+                if name not in _TALLIES
+            }
+            | {n: fresh[n] for n in _TALLIES if n in fresh}
+            for s in starts
+        ]
+        length = replace(length, warmup=length.warmup // 5)
+    carry.update(states=starts, first=first)
     with run.claim(var_inputs(model, design, {**settings, **asdict(length)}, dates, run)) as inputs:
         sampler.threads = (
             max(run.workers.count // length.chains, 1) if options.scheduler is None else 1
         )
         run.store.write_inputs(inputs)
         job = Job((run.seed,), run.store, run.workers, run.reporter)
-        _run_chains(sampler, length, inputs, job, options.repair)
+        _run_chains(sampler, length, inputs, job, options.repair, starts)
     return inputs

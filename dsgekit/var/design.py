@@ -69,6 +69,10 @@ class Design:
     def dates(self) -> pd.PeriodIndex:
         return self.frame.index[self.presample : len(self.values)]
 
+    @property
+    def span(self) -> str:
+        return f"{self.dates[0]}:{self.dates[-1]}"
+
     @cached_property
     def y(self) -> Floats:
         return np.ascontiguousarray(self.values[self.presample :, : self.size])

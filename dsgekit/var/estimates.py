@@ -315,9 +315,7 @@ class VarEstimates(Estimates):
         del kept["presample"]
         if "bandwidth" in kept:
             kept["bandwidth"] = bandwidth_rule(settings, len(self.design.dates))
-        if self.drifts and not self.joint:
-            kept["dates"] = min(origin, self.last_date)
-        return data, Options(**kept)
+        return data, Options(**kept, last_only=True)
 
     def describe_design(self) -> str:
         design = self.design

@@ -149,7 +149,8 @@ class ExactEstimates(VarEstimates):
             )
         table = self._facts[["log_marginal_likelihood", "lags", "shrinkage"]]
         table = table.rename(columns={"log_marginal_likelihood": "exact"})
-        return table if self.drifts else table.iloc[0].rename("log_marginal_likelihood")
+        name = f"log marginal likelihood of {self.design.span}"
+        return table if self.drifts else table.iloc[0].rename(name)
 
     def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantVar:
         if not self.drifts or isinstance(self.model.prior, Mapping) or self.model.stable:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dsgekit.data.sample import select_dates
+from dsgekit.data.sample import select_dates, widened
 from dsgekit.errors import OptionError, require_count, require_known
 from dsgekit.var.design import Design
 from dsgekit.var.priors import Minnesota, NormalWishart
@@ -78,13 +78,11 @@ def priors_by_date(model: Local, dates: pd.PeriodIndex) -> tuple[list[Prior], li
     """The priors, and for each date the position of its own."""
     if not isinstance(model.prior, Mapping):
         return [model.prior], [0] * len(dates)
-    # A shortened sample may end before a prior's dates begin.
-    margin = 100 * {"M": 12, "Q": 4}.get(dates.freqstr[0], 1)
-    reach = pd.period_range(dates[0] - margin, dates[-1] + margin)
+    reach = widened(dates)
     own = np.zeros(len(reach), np.int64)
     for k, span in enumerate(model.prior, 1):
         own[select_dates(span, reach)] = k
-    used, places = np.unique(own[margin:-margin], return_inverse=True)
+    used, places = np.unique(own[reach.isin(dates)], return_inverse=True)
     priors = [Minnesota(), *model.prior.values()]
     return [priors[k] for k in used], places.tolist()
 

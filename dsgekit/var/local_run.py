@@ -121,6 +121,7 @@ def _estimate_exactly(
         options.refuse(["dates"], "fixed parameters, which give one estimate")
     dates, form = design.dates, ClosedForm(model, design, weighting)
     wanted = select_dates(options.dates, dates) if weighting.kernel else [len(dates) - 1]
+    wanted = wanted[-1:] if options.last_only else wanted
     choices = dict(zip(wanted, form.choices(wanted), strict=True))
     by_date = model.choose == "by_date" and weighting.kernel is not None
     draws = run.earlier.get("draws", 500) if options.draws is None else options.draws

@@ -36,13 +36,16 @@ def name_tuple(names: Any, what: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Record:
-    """Checks its switches and its numbers by their annotations. All numbers must be positive."""
+    """Checks its switches and its numbers by their annotations. Numbers must be positive, though
+    an inertia's prior mean may be zero."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
             if field.type is bool:
                 self._set(field.name, require_switch(value, field.name))
+            elif field.name.endswith("inertia_mean") and value == 0:
+                self._set(field.name, 0.0)
             elif field.type is float or (field.type == float | None and value is not None):
                 self._set(field.name, require_positive(value, field.name))
 

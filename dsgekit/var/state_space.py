@@ -67,10 +67,9 @@ class StateSpaceEstimates(ChainEstimates):
         return not self.sampler.is_constant
 
     def _headlines(self) -> list[str]:
-        dates, training = self.design.dates, self.design.training
+        training = self.design.training
         return [
-            f"explaining {dates[0]}:{dates[-1]}"
-            + f" after {training} for training" * bool(training),
+            f"explaining {self.design.span}" + f" after {training} for training" * bool(training),
             self.sampler.in_words(),
         ]
 
@@ -82,6 +81,20 @@ class StateSpaceEstimates(ChainEstimates):
             )
             for name, axes in self.sampler.extras.items()
         }
+
+    def posterior(self, dates: pd.PeriodIndex) -> xr.Dataset:
+        posterior, rows = super().posterior(dates), np.arange(len(self._order))
+        laws = self.sampler.laws(lambda name: self.stored(name, dates[0], rows))
+        for name, (axes, values) in laws.items():
+            values = values.reshape(*self.shape, *values.shape[1:])
+            posterior[name] = ("chain", "draw", *axes), values
+        if isinstance(self.sampler, CommonSampler | FactorSampler):
+            logs = [self.stored("latent", date, rows)[:, -1].reshape(self.shape) for date in dates]
+            posterior["factor"] = ("date", "chain", "draw"), np.exp(logs)
+        return posterior
+
+    def cautions(self) -> list[str]:
+        return [*self.sampler.cautions(), *super().cautions()]
 
     def _draw(self, date: pd.Period, rows: Ints, rng: np.random.Generator) -> VarDraws:
         return self.sampler.draws(lambda name: self.stored(name, date, rows))
@@ -116,7 +129,7 @@ class StateSpaceEstimates(ChainEstimates):
                 f"are too few for so many parameters."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
-        return values
+        return values.rename(f"log marginal likelihood of {self.design.span}")
 
     def _log_chances(self) -> Floats:
         if not isinstance(self.sampler, HybridSampler):

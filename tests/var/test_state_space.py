@@ -1,6 +1,7 @@
 """The state-space VARs against another program, known truths, and closed forms."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -169,9 +170,36 @@ WITH_2020 = (
     ],
 )
 def test_levels_and_the_pandemic(name, data, length):
-    fit = estimate(getattr(var, name)(), data, chains=1, **length)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "With regressors of this size")
+        fit = estimate(getattr(var, name)(), data, chains=1, **length)
     assert fit._estimates.shape[1] == length["draws"]
-    assert np.isfinite(fit.forecast(draws=20)).all()
+    widths = np.ptp(fit.forecast(1, quantiles=[0.05, 0.95], draws=200).to_numpy()[0], axis=1)
+    too_wide = (widths > 15 * data.diff().std()).any()
+    warned = any("far too wide" in message for message in fit._estimates.cautions())
+    assert np.isfinite(widths).all() and warned == too_wide
+
+
+def test_a_chain_that_is_stuck_says_so():
+    slopes = np.where(np.arange(140) < 45, 0.5, 1.06)[:, None, None] * np.eye(2)
+    data = simulate(140, np.random.default_rng(0), slopes)[["a"]]
+    with pytest.warns(dk.DsgekitWarning, match="Nearly all draws are explosive"):
+        fit = dk.estimate(var.Primiceri(1, stable=True), data, draws=20, seed=0, workers=1, **ONE)
+    assert not fit.diagnostics()["converged"].any()
+
+
+def test_the_laws_of_motion_are_in_the_posterior():
+    data = simulate(120, np.random.default_rng(0))
+    posterior = estimate(var.Primiceri(1), data, draws=50, **ONE).posterior
+    steps = posterior["coefficients"].diff("date").to_numpy().reshape(-1, 6)
+    variances = pooled(posterior["coefficients_step_covariance"]).mean(axis=0).diagonal()
+    assert_allclose(steps.var(axis=0), variances, rtol=0.15)
+    posterior = estimate(var.Legrand(1, inertia=0), data, draws=50, **ONE).posterior
+    gaps = (posterior["coefficients"] - posterior["coefficients_mean"]).to_numpy().reshape(-1, 2, 3)
+    variances = pooled(posterior["coefficients_step_covariance"]).mean(axis=0).diagonal(0, 1, 2)
+    assert_allclose(gaps.var(axis=0), variances, rtol=0.15)
+    posterior = estimate(var.CommonVolatility(1), data, draws=10, **ONE).posterior
+    assert (posterior["covariance"] / posterior["factor"]).std("date").max() < 1e-12
 
 
 TINY = simulate(14, np.random.default_rng(3), constant=0.2)
@@ -268,8 +296,9 @@ def test_marginal_likelihoods_against_the_priors_average(model, prior, count, mo
                 var.Primiceri(1, training=8),
                 TINY.assign(b=TINY["b"].where(TINY.index.year > 1952, 1.0)),
             ),
-            "constant, or some are collinear, in the training",
+            "training sample, 1950Q2 to 1952Q1, where 'b.-1.' is constant.* Raise training",
         ),
+        (lambda: estimate(var.Legrand(1), TINY, draws=10**8), "Keep fewer, such as draws=500"),
         (lambda: estimate(var.Legrand(), TINY, bandwidth=5), "bandwidth does not apply"),
         (lambda: estimate(var.Legrand(1), TINY, dates="1952Q1"), "dates does not apply"),
         (lambda: estimate(var.Hybrid(1, drifting_mean={"c": True}), TINY), "no equation 'c'"),

@@ -46,10 +46,12 @@ def make_mixture(model: VolatileModel, variances: Floats | float) -> Mixture:
     return Mixture(model.components, model.offset or _RELATIVE_OFFSET * variances, model.exact)
 
 
-def least_squares(x: Floats, y: Floats, place: str) -> tuple[Floats, Floats, Floats]:
-    """The coefficients by (regressor, equation), the residuals' mean square, and a root of
-    (x'x)^-1."""
-    advice = "Use a longer sample, or fewer lags and series."
+def least_squares(sample: Design, training: bool, columns: Any = slice(None)) -> tuple[Floats, ...]:
+    """On these regressors: the coefficients by (regressor, equation), the residuals' mean square,
+    and a root of (x'x)^-1."""
+    x, y = sample.x[:, columns], sample.y
+    place = f"the {'training ' * training}sample, {sample.dates[0]} to {sample.dates[-1]}"
+    advice = f"{'Raise training' if training else 'Use a longer sample'}, or drop lags or series."
     if len(x) < x.shape[1] + y.shape[1] + 2:
         raise DataError(
             f"The prior needs least squares on {place}, but its {len(x)} observations are too few "
@@ -57,8 +59,14 @@ def least_squares(x: Floats, y: Floats, place: str) -> tuple[Floats, Floats, Flo
         )
     both = np.hstack([x, y])
     triangle, count = np.asarray(np.linalg.qr(both, "r")), x.shape[1]
-    if not (np.abs(triangle.diagonal()) > 1e-10 * np.linalg.norm(both, axis=0)).all():
-        raise DataError(f"A series is constant, or some are collinear, in {place}. {advice}")
+    names = [*np.array(sample.regressors)[columns], *sample.variables]
+    for k in np.flatnonzero(np.abs(triangle.diagonal()) <= 1e-10 * np.linalg.norm(both, axis=0)):
+        still = [n for n, own in zip(names, both.T, strict=True) if not np.ptp(own)]
+        name = next((n for n in still if n != "const"), names[k])
+        raise DataError(
+            f"The prior needs least squares on {place}, where '{name}' is constant or collinear "
+            f"with others. {advice}"
+        )
     spread, rest = np.linalg.inv(triangle[:count, :count]), triangle[count:, count:]
     return spread @ triangle[:count, count:], rest.T @ rest / len(x), spread
 
@@ -132,6 +140,13 @@ class StateSpaceSampler(Sampler):
     @abstractmethod
     def ahead(self, kept: Kept, rng: np.random.Generator) -> Iterator[Arrays]:
         """From the last date on, without end: the kept arrays that move, by their own laws."""
+
+    def laws(self, kept: Kept) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """For the posterior alone: further constant arrays by (draw, ...), with their axes."""
+        return {}
+
+    def cautions(self) -> list[str]:
+        return []
 
     def facts(self, states: Sequence[Arrays]) -> dict[str, Any]:
         columns = {}

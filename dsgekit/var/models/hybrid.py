@@ -48,7 +48,8 @@ def checked_switches(given: Any, name: str) -> Any:
 class Hybrid(VolatileModel):
     """A_t y_t = B_t x_t + shocks with random-walk log variances. In each equation the row of B_t,
     and that of A_t, is either constant or a random walk (Chan, "Large hybrid time-varying
-    parameter VARs"). The priors suit growth rates in percent a year.
+    parameter VARs"). The priors suit growth rates in percent a year. The indicators concern B_t
+    itself: the reported coefficients, A_t^-1 B_t, also move whenever A_t does.
 
     drifting_mean, drifting_impact: None lets the data decide; True, False, or these by equation,
         fix the indicators.

@@ -73,11 +73,8 @@ class LatentSampler(StateSpaceSampler):
         self.centring, early = design.centring(), design.training_sample()
         self.x = design.x @ self.centring
         self.prior = model.prior._build(design, self.centring, model.prior.shrinkage)
-        first_lag = np.delete(early.x, range(design.size, design.size * design.lags), axis=1)
-        place = f"the training sample, {early.dates[0]} to {early.dates[-1]}"
-        self.early_covariance = least_squares(
-            first_lag[:, : design.size + design.intercept], early.y, place
-        )[1]
+        first_lag = [*range(design.size), *[design.size * design.lags] * design.intercept]
+        self.early_covariance = least_squares(early, True, first_lag)[1]
 
     @abstractmethod
     def blocks(self) -> dict[str, Block]:

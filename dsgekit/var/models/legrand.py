@@ -30,6 +30,7 @@ from dsgekit.var.steps.scalars import truncated_normal
 
 _INERTIAS = {"coefficients": "coefficient_inertia", "impact": "impact_inertia"}
 _USUAL_INERTIA = 0.9
+_NOTABLE_DRIFT = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +87,7 @@ class LegrandSampler(StateSpaceSampler):
     def __init__(self, model: Legrand, design: Design) -> None:
         super().__init__(design)
         self._model, names, width = model, list(design.variables), len(design.regressors)
-        slopes, covariance, _ = least_squares(design.x, design.y, "the sample")
+        slopes, covariance, _ = least_squares(design, False)
         impact, self.levels = triangular_parts(covariance)
         self.mixture = make_mixture(model, self.levels)
         given = (
@@ -285,6 +286,29 @@ class LegrandSampler(StateSpaceSampler):
         state["level"] = InverseGamma(
             2 * (shape - 1) * self.levels + squares, 2 * shape + len(self.y)
         ).draw(rng)
+
+    def laws(self, kept: Kept) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        shape, axes = (-1, self.design.size, self.x.shape[1]), ("equation", "regressor")
+        roots = np.stack([kept(process.root) for process in self.equations], axis=1)
+        return {
+            "coefficients_mean": (axes, kept("coefficients mean").reshape(shape)),
+            "impact_mean": (("pair",), kept("impact mean")),
+            "coefficients_step_covariance": ((*axes, "other_regressor"), roots @ roots.mT),
+            "log_variance_step_variance": (("variable",), kept("volatility variance")),
+        }
+
+    def cautions(self) -> list[str]:
+        """The prior keeps a step's variance above drift_scale / dates, in any units."""
+        least = self._model.drift_scale / len(self.y) * (self.x**2).sum(axis=1).mean()
+        if (ratio := least / self.levels.min()) < _NOTABLE_DRIFT:
+            return []
+        name = self.design.variables[self.levels.argmin()]
+        return [
+            f"With regressors of this size, the prior alone gives the drift of '{name}' "
+            f"{ratio:.3g} "
+            "times its residual variance, so forecasts will be far too wide. Use growth rates in "
+            "percent, or a smaller drift_scale."
+        ]
 
     def ahead(self, kept: Kept, rng: np.random.Generator) -> Iterator[Arrays]:
         shape, level = kept("coefficients").shape, np.log(kept("level"))

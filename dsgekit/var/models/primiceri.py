@@ -44,10 +44,11 @@ class Primiceri(VolatileModel):
     drifting_mean: True or False. drifting_covariance: True, False, "volatility" or "impact".
     coefficient_drift, impact_drift, volatility_drift: the paper's k_Q, k_S and k_W. A walk's
         variance has the prior IW(k^2 * dof * V, dof).
-    coefficient_dof, volatility_dof: by default `training`, and the number of variables plus one.
+    coefficient_dof, volatility_dof: by default `training`, or if larger the number of coefficients
+        plus one; and the number of variables plus one.
     log_variance: apply the volatilities' priors to log variances, and not to log s.d.s.
     hyperprior: estimate the three k under this `Hyperprior`, or the family that it names.
-    stable: reject paths that are explosive at any date.
+    stable: reject paths that are explosive at any date of the sample. Forecasts are not restricted.
     """
 
     training: int = 40
@@ -124,8 +125,7 @@ class PrimiceriSampler(StateSpaceSampler):
     def __init__(self, model: Primiceri, design: Design) -> None:
         super().__init__(design)
         self._model, early, size = model, design.training_sample(), design.size
-        place = f"the training sample, {early.dates[0]} to {early.dates[-1]}"
-        slopes, covariance, self.spread = least_squares(early.x, early.y, place)
+        slopes, covariance, self.spread = least_squares(early, True)
         impact, variances = triangular_parts(covariance)
         self.x, self.mixture = design.x @ self.spread, make_mixture(model, variances)
         self._identities = np.tile(np.eye(size), (len(design.y), 1, 1))
@@ -371,6 +371,16 @@ class PrimiceriSampler(StateSpaceSampler):
             ):
                 state[part], state[_SCALES[part]] = stretched, np.array(k * factor)
                 state[f"{part} root"] *= factor
+
+    def laws(self, kept: Kept) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """The paper's Q, S and W, the last for log variances."""
+        laws = {}
+        for part in self.drifting:
+            root = kept(f"{part} root")
+            if part == "coefficients":
+                root = np.kron(np.eye(self.design.size), self.spread) @ root
+            laws[f"{part}_step_covariance"] = (f"{part}_row", f"{part}_column"), root @ root.mT
+        return dict(laws)
 
     def ahead(self, kept: Kept, rng: np.random.Generator) -> Iterator[Arrays]:
         parts, roots = ({part: kept(part + end) for part in self.drifting} for end in ("", " root"))

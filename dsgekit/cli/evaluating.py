@@ -1,0 +1,134 @@
+"""The `evaluate` command."""
+
+import shlex
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import dsgekit as dk
+from dsgekit.cli import options as shared
+from dsgekit.cli import reading
+from dsgekit.cli.var import build_var, setting_value
+from dsgekit.errors import OptionError
+
+_MODEL_HELP = (
+    "'NAME: KIND OPTION=VALUE ...', where KIND is a DSGE model, var:local or another VAR, ar or "
+    "random-walk; such as 'fixed: smets_wouters kernel=none'. Repeatable. Without any, the contest "
+    "in --out is read."
+)
+
+
+def _entry(text: str) -> tuple[str, Any]:
+    from dsgekit.inference.options import Options
+
+    name, colon, rest = text.partition(": ")
+    try:
+        kind, *words = shlex.split(rest if colon else text)
+    except ValueError:
+        raise OptionError(f"Write --model 'NAME: KIND OPTION=VALUE ...', not '{text}'.") from None
+    settings = shared.assignments(words, "a model's option as")
+    start = settings.pop("start", None)
+    of_estimate = [f.name for f in fields(Options)]
+    options = {n: setting_value(settings.pop(n)) for n in of_estimate if n in settings}
+    if kind.startswith("var:"):
+        return name, dk.evaluate.Entry(build_var(kind[4:], settings), start=start, **options)
+    options |= settings
+    model: Any = dk.evaluate.RandomWalk() if kind == "random-walk" else kind
+    if kind == "ar":
+        model = dk.evaluate.Autoregression(
+            **{n: options.pop(n) for n in ("kernel", "bandwidth") if n in options}
+        )
+    return name, dk.evaluate.Entry(model, start=start, **options)
+
+
+def evaluate(
+    out: Annotated[Path, Option(help="The contest's folder. The same command resumes it.")],
+    model: Annotated[list[str] | None, Option(help=_MODEL_HELP)] = None,
+    data: Annotated[
+        list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
+    ] = None,
+    read: reading.Settings = None,
+    mask: reading.Masks = None,
+    vintages: Annotated[
+        list[str] | None,
+        Option(help="SERIES=FILE: real-time data, a column a vintage. Repeatable."),
+    ] = None,
+    release: Annotated[
+        str, Option(help="Which release is the outcome: 1, 2, ... or latest.")
+    ] = "latest",
+    recipe: Annotated[str | None, Option(help="Builds the series from each origin's data.")] = None,
+    origins: Annotated[str | None, Option(help="FIRST:LAST[:STEP], the last known dates.")] = None,
+    first: Annotated[str | None, Option("--from", help="The first date of every sample.")] = None,
+    window: Annotated[int | None, Option(help="Roll a window of so many periods.")] = None,
+    periods: Annotated[int, Option(help="How far ahead.")] = 8,
+    variable: Annotated[list[str] | None, Option(help="Series to score. Default: all.")] = None,
+    demean: Annotated[list[str] | None, Option(help="Series to demean at each origin.")] = None,
+    measure: Annotated[
+        list[str] | None,
+        Option(help="rmsfe, bias, log_score, crps or berkowitz. Default: rmsfe,log_score."),
+    ] = None,
+    benchmark: Annotated[str | None, Option(help="A model's name. Default: the first.")] = None,
+    period: Annotated[
+        list[str] | None, Option(help="FIRST:LAST: a sub-period of origins. Repeatable.")
+    ] = None,
+    draws: Annotated[int, Option(help="Components of each predictive density.")] = 1000,
+    seed: shared.NewSeed = None,
+    workers: shared.WorkerCount = None,
+    scheduler: shared.Scheduler = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Compare forecasts out of sample. Tables go to OUT/tables as text, CSV and LaTeX, and figures
+    to OUT/plots."""
+    from dsgekit.plots.layout import save
+
+    if model:
+        if not origins or not (data or vintages):
+            raise OptionError("Give --data and --origins, such as --origins 1990Q1:2010Q4.")
+        source = reading.read_sample(None, data, None, None, mask, read) if data else None
+        if vintages:
+            source = dk.evaluate.Vintages(
+                shared.assignments(vintages, "--vintages"), source, release=setting_value(release)
+            )
+        if len(entries := dict(map(_entry, model))) < len(model):
+            raise OptionError("Two models have one name.")
+        contest = dk.evaluate.compare(
+            entries,
+            source,
+            origins,
+            periods=periods,
+            variables=shared.listed(variable),
+            start=first,
+            window=window,
+            prepare=recipe,
+            demean=shared.listed(demean),
+            draws=draws,
+            seed=seed,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+    else:
+        contest = dk.evaluate.open_contest(out)
+    benchmark, names = benchmark or contest.models[0], shared.listed(variable)
+    for own in shared.listed(measure) or ["rmsfe", "log_score"]:
+        table = contest.table(
+            own,
+            benchmark,
+            origins={span: span for span in period} if period else None,
+            variables=names,
+        )
+        print(f"{table}\n")
+        for ending in ("txt", "csv", "tex"):
+            table.save(out / "tables" / f"{own}.{ending}")
+    shown = (names or list(contest.outcomes.columns))[:24]
+    save(dk.plots.pit_histograms(contest, variables=shown), out / "plots" / "pits.png")
+    if len(contest.models) > 1:
+        save(
+            dk.plots.cumulative_scores(contest, benchmark, variables=shown),
+            out / "plots" / "log_scores.png",
+        )
+    print(f"The tables are in {out / 'tables'}, and the plots in {out / 'plots'}.", file=sys.stderr)

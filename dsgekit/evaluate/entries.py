@@ -1,0 +1,152 @@
+"""A contestant, and its forecasts from a run of origins."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgekit.analysis.forecasts import dates_after, predictive_components
+from dsgekit.data.sample import find_column
+from dsgekit.errors import DsgekitError, DsgekitWarning, OptionError, require_known
+from dsgekit.evaluate.benchmarks import Autoregression, RandomWalk, benchmark_forecast
+from dsgekit.fit.families import run_estimator
+from dsgekit.inference.options import Options
+from dsgekit.model.model import Model, as_model
+from dsgekit.numerics.jit import Floats
+from dsgekit.var.spec import VarModel, to_text
+
+_SET_BY_THE_CONTEST = (
+    "dates",
+    "seed",
+    "out",
+    "repair",
+    "workers",
+    "scheduler",
+    "progress",
+    "last_only",
+    "carry",
+)
+_CONTEST_ESS = 100
+
+
+class Entry:
+    """A model with its options for `estimate`, such as Entry("smets_wouters", kernel=None).
+
+    start: the first date of its sample, if not the contest's: to allow for a training sample, say.
+
+    Unless the options say otherwise it runs two chains, and a DSGE model's reach an ESS of 100.
+    """
+
+    def __init__(self, model: Any, *, start: Any = None, **options: Any) -> None:
+        if not isinstance(model, VarModel | RandomWalk | Autoregression | Model | str | Path):
+            raise OptionError(f"A contest takes models, VARs and benchmarks, not {model!r}.")
+        self.model: Any = as_model(model) if isinstance(model, str | Path) else model
+        self.start, self.options = start, options
+        allowed = [f.name for f in fields(Options) if f.name not in _SET_BY_THE_CONTEST]
+        if options and isinstance(model, RandomWalk | Autoregression):
+            raise OptionError(
+                "A benchmark takes its options itself: Autoregression(kernel='normal')."
+            )
+        require_known(options, allowed, "option of an entry called")
+
+    def __repr__(self) -> str:
+        model = self.model.name if isinstance(self.model, Model) else repr(self.model)
+        return f"Entry({', '.join([model, *(f'{n}={v!r}' for n, v in self.options.items())])})"
+
+
+def signature(entry: Entry) -> str:
+    model = entry.model._spec.text if isinstance(entry.model, Model) else to_text(entry.model)
+    return json.dumps([model, sorted(map(repr, entry.options.items()))])
+
+
+def series_of(entry: Entry, frame: pd.DataFrame, wanted: Sequence[str]) -> list[str]:
+    """The columns that it is estimated on."""
+    model, columns = entry.model, list(frame.columns)
+    if isinstance(model, VarModel) and model.exogenous:
+        raise OptionError("A contest cannot know the future of a VAR's exogenous series.")
+    names = model.observables if isinstance(model, Model) else wanted
+    if isinstance(model, VarModel):
+        names = model.variables or columns
+    return [column for name in names if (column := find_column(name, columns)) is not None]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What every origin's forecast is to be."""
+
+    variables: tuple[str, ...]
+    periods: int
+    draws: int
+    demean: tuple[str, ...]
+    seed: int
+
+
+def _components(
+    entry: Entry, frame: pd.DataFrame, task: Assignment, carry: dict[str, Any]
+) -> tuple[list[str], Floats, dict[str, Any]]:
+    """The variables; means and s.d.s by (moment, component, horizon, variable); how it went."""
+    model, origin = entry.model, frame.index[-1]
+    names = [name for name in task.variables if name in frame and frame[name].notna().any()]
+    if isinstance(model, RandomWalk | Autoregression):
+        each = [benchmark_forecast(model, frame[name], task.periods) for name in names]
+        return names, np.stack(each, axis=-1)[:, None], {}
+    rng = np.random.default_rng([task.seed, origin.year, origin.month])
+    options = Options(**dict[str, Any](chains=2) | entry.options)
+    if isinstance(model, Model) and options.sampler != "mode" and not options.draws:
+        options = replace(options, ess=options.ess or _CONTEST_ESS)
+    options = replace(
+        options,
+        seed=int(rng.integers(2**31)),
+        workers=1,
+        progress=False,
+        last_only=True,
+        carry=carry,
+    )
+    estimates = run_estimator(model, frame, options)
+    # A VAR's data end with their last value, which may come before the origin.
+    late = origin.ordinal - estimates.inputs.data.index[-1].ordinal
+    own = [find_column(name, estimates.variables) for name in names]
+    futures = estimates.futures(late + task.periods, task.draws, None, rng)
+    moments = np.concatenate(
+        [predictive_components(future, own, rng) for future in futures], axis=1
+    )
+    return names, moments[:, :, late:], estimates.last_diagnostics()
+
+
+def forecast_origins(
+    name: str,
+    entry: Entry,
+    frames: Mapping[pd.Period, pd.DataFrame],
+    task: Assignment,
+    _: np.random.Generator,
+) -> dict[pd.Period, xr.Dataset]:
+    """Each origin's chains go on from those of the one before."""
+    results, carry = {}, dict[str, Any]()
+    for origin, frame in frames.items():
+        centres = frame.mean().where(frame.columns.isin(task.demean), 0.0).fillna(0.0)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DsgekitWarning)
+            try:
+                names, moments, details = _components(entry, frame - centres, task, carry)
+            except DsgekitError as error:
+                raise type(error)(f"'{name}' at the origin {origin}: {error}") from None
+        details["warnings"] = [str(w.message) for w in caught if w.category is DsgekitWarning]
+        axes = ("component", "date", "variable")
+        # Single precision halves the folder. As departures, large means lose nothing.
+        level = moments[0].mean(axis=0)
+        results[origin] = xr.Dataset(
+            {
+                "level": (axes[1:], level + centres[names].to_numpy()),
+                "departure": (axes, (moments[0] - level).astype(np.float32)),
+                "sd": (axes, moments[1].astype(np.float32)),
+            },
+            {"date": list(map(str, dates_after(origin, task.periods))), "variable": names},
+            {"details": json.dumps(details)},
+        )
+    return results

@@ -1,0 +1,195 @@
+"""Runs a contest."""
+
+import hashlib
+import json
+import secrets
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dsgekit.analysis.responses import chosen
+from dsgekit.data.dates import parse_period
+from dsgekit.data.sample import select_dates
+from dsgekit.errors import DsgekitWarning, OptionError, RunError, require_count
+from dsgekit.evaluate.contest import Contest
+from dsgekit.evaluate.entries import Assignment, Entry, forecast_origins, series_of, signature
+from dsgekit.evaluate.folder import ContestFolder, Forecasts
+from dsgekit.evaluate.information import Information
+from dsgekit.inference.result import details_of
+from dsgekit.inference.running import side_job, versions
+from dsgekit.runs.job import SeededTask
+
+# Chains pass from origin to origin within a block, and blocks run side by side.
+_BLOCK = 16
+
+
+def _first_date(given: Any, index: pd.PeriodIndex) -> pd.Period:
+    date = index[0] if given is None else parse_period(given)
+    if date is None:
+        raise OptionError(f"{given!r} is not a date. Write it like {index[0]}.")
+    return date.asfreq(index.freq, "start")
+
+
+def _sample(
+    name: str,
+    entry: Entry,
+    known: pd.DataFrame,
+    start: Any,
+    window: int | None,
+    variables: Sequence[str],
+) -> pd.DataFrame:
+    """An entry that starts earlier than the contest keeps its head start in a rolling window."""
+    usual, own = (_first_date(given, known.index) for given in (start, entry.start or start))
+    if window is not None:
+        own += max(known.index[-1].ordinal - usual.ordinal + 1 - window, 0)
+    frame = known.loc[own:, series_of(entry, known, variables)]
+    if frame.index.empty:
+        raise OptionError(
+            f"The sample of '{name}' starts in {own}, after the origin {known.index[-1]}."
+        )
+    if not frame.columns.isin(variables).any():
+        raise OptionError(f"'{name}' forecasts none of the variables {', '.join(variables)}.")
+    return frame
+
+
+def _fingerprint(described: str, frame: pd.DataFrame, task: Assignment) -> str:
+    facts = repr([described, task, list(frame.columns), str(frame.index[0])])
+    return hashlib.sha256(
+        facts.encode() + frame.fillna(1e300).to_numpy(float).tobytes()
+    ).hexdigest()
+
+
+def compare(
+    models: Mapping[str, Any],
+    data: Any,
+    origins: Any,
+    *,
+    periods: int = 8,
+    variables: Sequence[str] | str | None = None,
+    start: Any = None,
+    window: int | None = None,
+    prepare: Any = None,
+    demean: Sequence[str] | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Contest:
+    """Estimate every model at every origin on the data up to it, and score its forecasts.
+
+    models: by name, an `Entry`, or a model, VAR or benchmark with the default options.
+    data: as for `load_data`, or `Vintages`. Rows after an origin serve only as its outcomes.
+    origins: the last known dates, as a span 'FIRST:LAST[:STEP]' or a list.
+    variables: the series to score; by default all. A model is scored on those that it has.
+    start: the first date of every sample. window: instead keep only the latest so many periods.
+    prepare: a recipe, or a function, that turns the data known at an origin into the series.
+    demean: series from which each sample's own mean is taken, and added back to the forecasts. By
+        default the bundled hours, whose stored mean looks ahead to 2004.
+    draws: simulated components of each predictive density.
+    out: a folder. The same call resumes it; further models or origins extend it.
+    """
+    if not isinstance(models, Mapping) or not models or not all(isinstance(n, str) for n in models):
+        raise OptionError("Give the models by name, such as {'AR(1)': Autoregression()}.")
+    entries = {n: own if isinstance(own, Entry) else Entry(own) for n, own in models.items()}
+    information, store = (
+        Information(data, prepare),
+        Forecasts() if out is None else ContestFolder(out),
+    )
+    index, columns = information.outcomes.index, list(information.outcomes.columns)
+    dates, names = index[select_dates(origins, index)], chosen(variables, columns, "series")
+    window = None if window is None else require_count(window, "window")
+    demean = information.bundled_hours() if demean is None else demean
+    with store.writing():
+        earlier = store.earlier()
+        seed = earlier.get("seed", secrets.randbelow(2**31)) if seed is None else seed
+        task = Assignment(
+            tuple(names),
+            require_count(periods, "periods"),
+            require_count(draws, "draws", 2),
+            tuple(chosen(demean, columns, "series") if len(demean) else ()),
+            require_count(seed, "seed", 0),
+        )
+        known = {origin: information.known(origin) for origin in dates}
+        tasks: dict[str, SeededTask] = {}
+        missing: dict[str, tuple[str, dict[pd.Period, str]]] = {}
+        for name, entry in entries.items():
+            described = signature(entry)
+            for first in reversed(range(0, len(dates), _BLOCK)):
+                frames = {
+                    o: _sample(name, entry, known[o], start, window, names)
+                    for o in dates[first : first + _BLOCK]
+                }
+                marks = {o: _fingerprint(described, frame, task) for o, frame in frames.items()}
+                if marks := _still_missing(store, name, marks):
+                    key = str(len(tasks))
+                    tasks[key], missing[key] = (
+                        partial(forecast_origins, name, entry, frames, task),
+                        (name, marks),
+                    )
+        manifest = {
+            "entries": earlier.get("entries", {})
+            | {name: repr(entry) for name, entry in entries.items()},
+            "origins": sorted({*earlier.get("origins", []), *map(str, dates)}),
+            "frequency": index.freqstr,
+            "periods": task.periods,
+            "seed": task.seed,
+            "versions": versions(),
+        }
+        if earlier and (earlier["periods"], earlier["frequency"]) != (task.periods, index.freqstr):
+            raise RunError(
+                f"{out} holds a contest over {earlier['periods']} periods of "
+                f"{earlier['frequency']} data. Choose another folder."
+            )
+        store.describe(manifest, information.outcomes[names])
+        with (
+            side_job(task.seed, workers, scheduler, progress) as job,
+            job.reporter.stage("Forecasting") as report,
+        ):
+            for done, (key, results) in enumerate(job.stream(tasks), 1):
+                name, marks = missing[key]
+                for origin, mark in marks.items():
+                    details = json.dumps(details_of(results[origin]) | {"inputs": mark})
+                    store.save(name, str(origin), results[origin].assign_attrs(details=details))
+                report(done / len(tasks))
+    contest = Contest(store, list(entries), dates, task.periods, information.outcomes[names])
+    for message in contest._cautions():
+        warnings.warn(message, DsgekitWarning, stacklevel=2)
+    return contest
+
+
+def _still_missing(
+    store: Forecasts, name: str, marks: dict[pd.Period, str]
+) -> dict[pd.Period, str]:
+    stored = {origin: store.load(name, str(origin)) for origin in marks}
+    for origin, result in stored.items():
+        if result is not None and details_of(result)["inputs"] != marks[origin]:
+            raise RunError(
+                f"The folder holds a forecast of '{name}' from {origin} that was made with another "
+                "model, other data or other settings. It was left untouched. Choose another name "
+                "or folder."
+            )
+    return {origin: mark for origin, mark in marks.items() if stored[origin] is None}
+
+
+def open_contest(path: str | Path) -> Contest:
+    """Read a contest's folder, finished or not."""
+    folder = ContestFolder(path)
+    if not (manifest := folder.earlier()):
+        raise RunError(f"{folder.path} is not the folder of a contest: it has no contest.json.")
+    origins = pd.PeriodIndex(manifest["origins"], freq=manifest["frequency"])
+    contest = Contest(
+        folder,
+        list(manifest["entries"]),
+        origins,
+        manifest["periods"],
+        folder.outcomes(manifest["frequency"]),
+    )
+    for message in contest._cautions():
+        warnings.warn(message, DsgekitWarning, stacklevel=2)
+    return contest

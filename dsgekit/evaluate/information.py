@@ -1,0 +1,135 @@
+"""What was known at each origin, and what came to pass."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.dates import parse_period
+from dsgekit.data.load import load_data
+from dsgekit.data.recipe import build_as_of
+from dsgekit.errors import DataError, OptionError, require_count
+
+Prepare = Callable[[pd.DataFrame], pd.DataFrame]
+_VINTAGE = re.compile(r"(\d{4}|\d{2})([QM])(\d{1,2})$", re.IGNORECASE)
+
+
+def _published(name: str, label: str, values: pd.Series) -> pd.Period:
+    """From a column such as 1996Q1 or ROUTPUT96Q1. Its values settle the century."""
+    date, end = parse_period(label), values.last_valid_index()
+    if date is None and (parts := _VINTAGE.search(label)):
+        year = end.year + (int(parts[1]) - end.year + 50) % 100 - 50
+        date = parse_period(f"{year}{parts[2].upper()}{int(parts[3]):0{1 + (parts[2] in 'mM')}}")
+    if date is None:
+        raise DataError(f"The column '{label}' of '{name}' names no vintage, such as 1996Q1.")
+    if date.end_time < end.start_time:
+        raise DataError(f"The vintage '{label}' of '{name}' has a value for a later date, {end}.")
+    return date
+
+
+class Vintages:
+    """Real-time data.
+
+    series: by name, a table or file with a row for each date and a column for each vintage, such
+        as the Philadelphia Fed's. Of several vintages in one period, the last counts.
+    unrevised: further series, as for `load_data`.
+    delay: an origin's data are those published this many periods after it, up to the origin.
+    release: the outcome of a date is its first release, its second, ..., or "latest".
+    """
+
+    def __init__(
+        self,
+        series: Mapping[str, Any],
+        unrevised: Any = None,
+        *,
+        delay: int = 1,
+        release: int | str = "latest",
+    ) -> None:
+        if not isinstance(series, Mapping) or not series:
+            raise OptionError("Give vintages by series, such as {'gdp': 'ROUTPUTQvQd.xlsx'}.")
+        self._delay = require_count(delay, "delay", 0)
+        self._release = (
+            release
+            if release == "latest"
+            else require_count(release, "release, unless it is 'latest',")
+        )
+        self._unrevised = [] if unrevised is None else [load_data(unrevised)]
+        self._tables = {}
+        for name, source in series.items():
+            table = load_data(
+                source.rename(columns=str) if isinstance(source, pd.DataFrame) else source
+            )
+            dated = {
+                _published(name, str(c), own): own
+                for c, own in table.dropna(axis=1, how="all").items()
+            }
+            self._tables[name] = {
+                date.asfreq(table.index.freq): dated[date] for date in sorted(dated)
+            }
+        frames = [*self._unrevised, *(next(iter(own.values())) for own in self._tables.values())]
+        if len({frame.index.freqstr for frame in frames}) > 1:
+            raise DataError("The vintages and the other series must have one frequency.")
+
+    def _as_of(self, date: pd.Period) -> pd.DataFrame:
+        columns = {}
+        for name, own in self._tables.items():
+            if date < min(own):
+                raise DataError(f"'{name}' has no vintage by {date}; its first is {min(own)}.")
+            columns[name] = own[max(vintage for vintage in own if vintage <= date)]
+        rest = [frame.drop(columns=list(columns), errors="ignore") for frame in self._unrevised]
+        frame = pd.concat([pd.DataFrame(columns), *rest], axis=1).sort_index()
+        return frame.loc[: frame[list(columns)].last_valid_index() + self._delay]
+
+    def _known(self, origin: pd.Period) -> pd.DataFrame:
+        return self._as_of(origin + self._delay)
+
+    def _outcomes(self, prepare: Prepare) -> pd.DataFrame:
+        """Each vintage is prepared on its own, so that a growth rate never spans two of them."""
+        first, last = (max(edge(own) for own in self._tables.values()) for edge in (min, max))
+        latest = prepare(self._as_of(last))
+        if not isinstance(self._release, int):
+            return latest
+        outcomes = latest * np.nan
+        for date in pd.period_range(first, last):
+            due = prepare(self._as_of(date)).loc[: date - self._delay - self._release + 1]
+            outcomes = outcomes.fillna(due)
+        return outcomes
+
+
+class Information:
+    def __init__(self, data: Any, prepare: Any) -> None:
+        if isinstance(prepare, str | Path | Mapping):
+            prepare = partial(build_as_of, prepare)
+        if prepare is not None and not callable(prepare):
+            raise OptionError("prepare must be a recipe, or a function from a frame to a frame.")
+        self._source, self._prepare = (
+            data if isinstance(data, Vintages) else load_data(data),
+            prepare,
+        )
+        source = self._source
+        self.outcomes = (
+            source._outcomes(self._prepared)
+            if isinstance(source, Vintages)
+            else self._prepared(source)
+        )
+
+    def _prepared(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame if self._prepare is None else load_data(self._prepare(frame.copy()))
+
+    def known(self, origin: pd.Period) -> pd.DataFrame:
+        """With a row for every date up to the origin, and none after."""
+        source = self._source
+        raw = source._known(origin) if isinstance(source, Vintages) else source
+        frame = self._prepared(raw[raw.index.end_time <= origin.end_time])
+        return frame.reindex(pd.period_range(frame.index[0], origin, name="date"))
+
+    def bundled_hours(self) -> Sequence[str]:
+        """The bundled hours are demeaned over 1966-2004, which earlier origins could not know."""
+        if "l_obs" not in self.outcomes or self.outcomes.index.freqstr != "Q-DEC":
+            return []
+        gaps = (self.outcomes["l_obs"] - load_data("us_macro")["l_obs"]).dropna()
+        return ["l_obs"] if len(gaps) and np.abs(gaps.iloc[:4]).max() < 1e-4 else []

@@ -1,0 +1,84 @@
+"""Tables of a contest."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dsgekit.data.tables import save_table, write_text
+from dsgekit.evaluate.significance import berkowitz_p_value, zero_mean_p_value
+from dsgekit.numerics.jit import Floats
+
+# The score that each measure is made from.
+MEASURES = {
+    "rmsfe": "error",
+    "bias": "error",
+    "log_score": "log_score",
+    "log_score_kernel": "log_score_kernel",
+    "log_score_normal": "log_score_normal",
+    "crps": "crps",
+    "berkowitz": "pit",
+}
+ABSOLUTE = ("bias", "berkowitz")
+
+
+def cell(
+    measure: str, own: Floats, benchmark: Floats | None, overlap: int
+) -> tuple[float, float, int]:
+    """The value, its p-value and the number of origins: those at which both have a score."""
+    used = ~np.isnan(own) if benchmark is None else ~(np.isnan(own) | np.isnan(benchmark))
+    own, count = own[used], int(used.sum())
+    if not count:
+        return math.nan, math.nan, 0
+    if measure == "bias":
+        return own.mean(), zero_mean_p_value(own, overlap), count
+    if measure == "berkowitz":
+        return (p_value := berkowitz_p_value(own, overlap)), p_value, count
+    power = 2 if measure == "rmsfe" else 1
+    losses = own**power
+    if benchmark is None:
+        return losses.mean() ** (1 / power), math.nan, count
+    theirs = benchmark[used] ** power
+    value = (
+        (losses - theirs).mean()
+        if measure.startswith("log")
+        else (losses.mean() / theirs.mean()) ** (1 / power)
+    )
+    return value, zero_mean_p_value(losses - theirs, overlap), count
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`frame` has a value, a p_value and a count by ([period,] model, horizon, variable)."""
+
+    title: str
+    frame: pd.DataFrame
+
+    def starred(self, digits: int = 2) -> pd.DataFrame:
+        """With a column for each variable. *, ** and *** mark p-values under 10, 5 and 1%."""
+        cells = [
+            ""
+            if math.isnan(value)
+            else f"{round(value, digits) + 0:.{digits}f}"
+            + "*" * sum(p < level for level in (0.1, 0.05, 0.01))
+            for value, p in zip(self.frame["value"], self.frame["p_value"], strict=True)
+        ]
+        text, index = pd.Series(cells, self.frame.index), self.frame.index
+        wide = text.unstack("variable", fill_value="")
+        return wide.loc[index.droplevel("variable").unique(), index.unique("variable")]
+
+    def __repr__(self) -> str:
+        aligned = self.starred().map(lambda text: text + " " * (3 - text.count("*")))
+        return f"{self.title}\n{aligned.to_string()}"
+
+    def save(self, path: str | Path) -> None:
+        """To .txt or .tex with stars, or to .csv with numbers and p-values."""
+        ending = Path(path).suffix.lower()
+        if ending == ".txt":
+            write_text(
+                Path(path), "".join(f"{line.rstrip()}\n" for line in repr(self).splitlines())
+            )
+        else:
+            save_table(self.starred() if ending == ".tex" else self.frame, path)

@@ -1,0 +1,89 @@
+"""Figures of a forecast contest."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from dsgekit.analysis.responses import Names, chosen
+from dsgekit.errors import OptionError, require_known
+from dsgekit.evaluate.contest import Contest
+from dsgekit.evaluate.tables import ABSOLUTE, MEASURES
+from dsgekit.plots.layout import label, legend_below, palette, panels, styled, year_ticks, years
+
+
+def _at(contest: Contest, score: str, horizon: int, variables: Names) -> xr.DataArray:
+    if horizon not in contest.scores["horizon"].to_numpy().tolist():
+        raise OptionError(
+            f"The contest has the horizons 1 to {contest.scores.sizes['horizon']}, not {horizon!r}."
+        )
+    names = chosen(variables, list(contest.outcomes.columns), "variable")
+    return contest.scores[score].sel(horizon=horizon, variable=names)
+
+
+@styled
+def pit_histograms(
+    contest: Contest,
+    horizon: int = 1,
+    *,
+    variables: Names = None,
+    models: Names = None,
+    bins: int = 5,
+) -> Figure:
+    """Where the outcomes fell in the predictive distributions. Right ones give flat bars."""
+    pits, models = _at(contest, "pit", horizon, variables), chosen(models, contest.models, "model")
+    figure, axes = panels(pits.sizes["variable"])
+    edges, handles = np.linspace(0, 1, bins + 1), list[Any]()
+    width = 0.85 / bins / len(models)
+    for axis, name in zip(axes, pits["variable"].to_numpy().tolist(), strict=True):
+        handles = []
+        for k, (model, colour) in enumerate(zip(models, palette(len(models)), strict=False)):
+            counts = np.histogram(pits.sel(model=model, variable=name).dropna("origin"), edges)[0]
+            left = edges[:-1] + 0.075 / bins + k * width
+            handles.append(
+                axis.bar(
+                    left, bins * counts / max(counts.sum(), 1), width, align="edge", color=colour
+                )
+            )
+        axis.axhline(1, color="k", lw=0.7, ls="--")
+        axis.set(title=label(name, {}), xlim=(0, 1), xticks=edges[:: -(-bins // 5)])
+    figure.suptitle(f"Density of the PITs at horizon {horizon}")
+    legend_below(figure, handles, [label(model, {}) for model in models])
+    return figure
+
+
+@styled
+def cumulative_scores(
+    contest: Contest,
+    benchmark: str,
+    measure: str = "log_score",
+    horizon: int = 1,
+    *,
+    variables: Names = None,
+    models: Names = None,
+) -> Figure:
+    """Each model's gain over the benchmark, added up over origins. A rising line is better."""
+    require_known([measure], [name for name in MEASURES if name not in ABSOLUTE], "measure")
+    require_known([benchmark], contest.models, "model")
+    scores = _at(contest, MEASURES[measure], horizon, variables)
+    merits = -(scores**2) if measure == "rmsfe" else -scores if measure == "crps" else scores
+    gains = merits - merits.sel(model=benchmark)
+    others = [model for model in chosen(models, contest.models, "model") if model != benchmark]
+    if not others:
+        raise OptionError("There is no model to set against the benchmark.")
+    figure, axes = panels(gains.sizes["variable"])
+    for axis, name in zip(axes, gains["variable"].to_numpy().tolist(), strict=True):
+        axis.axhline(0, color="0.6", lw=0.6)
+        axis.set_prop_cycle(color=palette(len(others)))
+        lines = axis.plot(
+            years(contest.origins),
+            gains.sel(model=others, variable=name).to_pandas().T.cumsum().to_numpy(),
+            lw=1.1,
+        )
+        axis.set_title(label(name, {}))
+        year_ticks(axis.xaxis)
+    what = "squared error" if measure == "rmsfe" else measure.replace("_", " ")
+    figure.suptitle(f"Cumulative gain in {what} over {label(benchmark, {})}, horizon {horizon}")
+    legend_below(figure, lines, [label(model, {}) for model in others])
+    return figure
