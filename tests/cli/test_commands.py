@@ -7,20 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
-from dsgekit.cli.main import main
 from tests.support import AUTOREGRESSION, ROOT
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *more):
-        with pytest.raises(SystemExit) as exit:
-            main([*line.split(), *map(str, more)])
-        return exit.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_the_main_job(run, tmp_path):

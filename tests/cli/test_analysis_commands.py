@@ -1,0 +1,135 @@
+"""Each command gives what the function behind it gives."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import dsgekit as dk
+from tests.support import SUPPLY_AND_DEMAND
+
+QUICK = "--workers 1 --quiet --seed 1"
+MONETARY = f"--data us_monetary --sample 1960Q1:1990Q4 {QUICK}"
+SHORT = "--draws 8 --warmup 8 --chains 1"
+
+
+@pytest.fixture
+def ok(run):
+    def ok(line, *more):
+        code, out, err = run(line, *more)
+        assert code == 0, err
+        return out
+
+    return ok
+
+
+@pytest.fixture
+def simulated(ok):
+    Path("m.mod").write_text(SUPPLY_AND_DEMAND)
+    ok("simulate m.mod --periods 60 --start 1980Q1 --seed 1 --out d.csv")
+    return f"estimate m.mod --data d.csv {QUICK} --no-plots"
+
+
+def test_simulate(ok, simulated):
+    model = dk.load_model("m.mod")
+    expected = model.simulate(60, start="1980Q1", seed=1)[["y", "z"]]
+    assert_allclose(dk.load_data("d.csv"), expected)
+    Path("paths.csv").write_text("date,slope\n2001Q1,0\n2001Q2,1\n")
+    assert "2001Q2" in ok("simulate m.mod --paths paths.csv")
+
+
+def test_what_follows_a_dsge_run(ok, simulated):
+    ok(f"{simulated} --sampler mode --out run")
+    fit = dk.open_run("run")
+    ok("forecast run --periods 3 --condition z=1,,2 --using u --out f.csv --plot f.png")
+    expected = fit.forecast(3, conditions={"z": [1, None, 2]}, using="u")
+    assert_allclose(
+        pd.read_csv("f.csv").filter(like="q"), np.vstack(expected.values.swapaxes(0, 1))
+    )
+    ok("history run --group all=e,u --out h.csv --plot h.png")
+    assert_allclose(pd.read_csv("h.csv").select_dtypes("number").sum(axis=1), fit.data.stack())
+    assert "1994Q4" in ok("history run --table shocks --at 1985Q1 --draws 5")
+    assert "1990Q1" in ok("moments run --of correlation --horizon inf --dates 1990Q1")
+    assert "p_adjusted" in ok(f"constancy run --replications 19 {QUICK}")
+    assert Path("f.png").exists() and Path("h.png").exists()
+
+
+def test_variations_of_a_dsge_run(ok, simulated):
+    ok(f"{simulated} {SHORT} --drift shocks --out shocks")
+    assert (dk.open_run("shocks").mean.std() > 1e-9).tolist() == [False, False, True, True]
+    dated = "--dates 1980Q4,1994Q4 --hold slope=0.4"
+    ok(f"{simulated} {SHORT} {dated} --out held --prior", "1990Q1: rho mean=0.2 sd=0.001")
+    assert dk.open_run("held").mean["rho"].iloc[1] == pytest.approx(0.2, abs=0.01)
+    ok("change held 1980Q4 1994Q4 --out c.csv")
+    assert pd.read_csv("c.csv", index_col=0).loc["rho", "decrease"] == 1
+    assert "1994Q4" in ok("irf held --shock e --variable y --hold rho --at 1980Q4")
+    ok(f"{simulated} --kernel none --draws 100 --chains 2 --out fixed")
+    assert "laplace" in ok("summary fixed --table marginal-likelihood")
+
+
+def test_a_local_var(ok):
+    assert "drifting" in ok(
+        f"var {MONETARY} --dates 1962Q1:1990Q1:4 --draws 20 --set own_lag=0.5 --out run"
+    )
+    fit = dk.open_run("run")
+    assert fit.model == dk.var.Local(prior=dk.var.Minnesota(own_lag=0.5))
+    assert len(list(Path("run/plots").iterdir())) > 5
+    ok("irf run --identify recursive:tbill,unemployment,inflation --date 1980Q1 --out r.csv")
+    expected = fit.identify(order=["tbill", "unemployment", "inflation"]).irf(dates="1980Q1")
+    assert_allclose(np.sort(pd.read_csv("r.csv")["q50"]), np.sort(expected.values[..., 2].ravel()))
+    assert "policy" in ok("fevd run --identify policy:tbill+,inflation-@2 --date 1980Q1")
+    ok("moments run --of activism --variable tbill,inflation --plot a.png")
+    assert "increase" in ok("change run 1962Q1 1990Q1 --of volatility")
+    assert "1991Q1" in ok("forecast run")
+
+
+@pytest.mark.parametrize(
+    ("words", "model"),
+    [
+        ("common_volatility --lags 1", dk.var.CommonVolatility(1)),
+        ("legrand --set inertia_mean=0", dk.var.Legrand(inertia_mean=0)),
+        ("constant --set hyperprior=none", dk.var.Constant(hyperprior=None)),
+        (
+            "primiceri --set hyperprior=half_t --set hyperprior_dof=3",
+            dk.var.Primiceri(hyperprior=dk.var.Hyperprior("half_t", dof=3)),
+        ),
+        ("hybrid --drifting-mean tbill", dk.var.Hybrid(drifting_mean={"tbill": True})),
+    ],
+)
+def test_state_space_vars(ok, words, model):
+    ok(f"var {words} {MONETARY} {SHORT} --no-plots --out run")
+    assert dk.open_run("run").model == model
+    assert "inefficiency" in ok("summary run --table diagnostics")
+    if isinstance(model, dk.var.Hybrid):
+        assert "impact" in ok("summary run --table inclusion")
+        assert "log_bayes_factor" in ok("summary run --table bayes-factors")
+
+
+def test_a_contest(ok, simulated):
+    models = ["AR: ar", "walk: random-walk", "VAR: var:local lags=1", "DSGE: m.mod sampler=mode"]
+    flags = [word for model in models for word in ("--model", model)]
+    line = f"evaluate --data d.csv --origins 1990Q1:1992Q4 --periods 2 --draws 20 {QUICK} --out c"
+    assert "ratios to AR" in ok(line, *flags)
+    expected = dk.evaluate.open_contest("c").table("rmsfe", "AR").frame
+    assert_allclose(pd.read_csv("c/tables/rmsfe.csv")["value"], expected["value"])
+    assert Path("c/tables/log_score.tex").exists() and Path("c/plots/pits.png").exists()
+    assert "1990Q1:1991Q4" in ok("evaluate --out c --measure crps --period 1990Q1:1991Q4")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("var primicery --data us_monetary --out r", "Did you mean 'primiceri'"),
+        ("var --out r", "Give the data"),
+        ("var --data us_monetary --set lag=2 --out r", "Did you mean 'lags'"),
+        ("var legrand --data us_monetary --bandwidth 9 --out r", "bandwidth does not apply"),
+        ("evaluate --out r --model ar", "Give --data and --origins"),
+        ("evaluate --out r", "not the folder of a contest"),
+        ("simulate new_keynesian", "periods"),
+    ],
+)
+def test_mistakes(run, line, words):
+    code, _, err = run(line)
+    assert code and words in err and "Traceback" not in err
