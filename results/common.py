@@ -47,3 +47,49 @@ def replicate(script: str, tasks: Mapping[Any, Callable[[], Any]]) -> dict[Any, 
         paths[key].with_suffix(".new").write_bytes(pickle.dumps(result))
         paths[key].with_suffix(".new").replace(paths[key])
     return {key: pickle.loads(path.read_bytes()) for key, path in paths.items()}
+
+
+def draw(figure: Any, script: str, name: str) -> None:
+    figure.savefig(output(script, f"{name}.png"), dpi=80)
+
+
+def both_fits(model: str, data: pd.DataFrame, **effort: Any) -> tuple[dk.Fit, dk.Fit]:
+    """With drifting parameters under the thesis's weights, and with fixed ones."""
+    options = {"seed": 1} | effort
+    fits = (
+        dk.estimate(model, data, scaling="thesis", out=WORK / model / "drifting", **options),
+        dk.estimate(model, data, kernel=None, out=WORK / model / "fixed", **options),
+    )
+    print(*fits, sep="\n", flush=True)
+    return fits
+
+
+def save_convergence(fit: dk.Fit, script: str) -> None:
+    table = fit.diagnostics()
+    figures = {
+        "dates": len(table),
+        "converged": table["converged"].sum(),
+        "lowest ESS": table["ess_bulk"].min(),
+        "highest R-hat": table["r_hat"].max(),
+        "highest share of divergences": table["divergent"].max(),
+    }
+    save(pd.DataFrame(figures, pd.Index([fit.model.name], name="model")), script, "convergence")
+
+
+def save_contest(contest: dk.evaluate.Contest, script: str) -> None:
+    """Each row of the script's file in published/, with ours above it."""
+    published = pd.read_csv(HERE / "published" / f"{Path(script).stem}.csv", dtype=str).fillna("")
+    keys, rows = ["measure", "origins", "model", "against"], {}
+    for key, part in published.groupby(keys, sort=False):
+        (measure, origins, model, against), theirs = key, part.set_index("horizon").iloc[:, 4:]
+        options = {"horizons": list(map(int, theirs.index)), "variables": list(theirs)}
+        ours = contest.table(measure, against or None, origins=origins, **options).starred()
+        for horizon, row in theirs.iterrows():
+            rows[*key, horizon, "ours"] = ours.loc[model, int(horizon)]
+            rows[*key, horizon, "thesis"] = row
+    table = pd.DataFrame(rows).T.rename_axis([*keys, "horizon", "source"])
+    # dk.save_table would escape a negative number with stars, which looks like a formula.
+    table.to_csv(output(script, "contest.csv"))
+    print(table.to_string(), flush=True)
+    chains = contest.diagnostics().groupby("model", sort=False)["ess_bulk"]
+    save(chains.agg(["min", "median"]).add_suffix(" of lowest ESS"), script, "contest_chains", 0)

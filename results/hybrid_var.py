@@ -10,7 +10,7 @@ from common import ALONE, WORK, output, replicate, save
 
 import dsgekit as dk
 
-REPLICATIONS, SIZE, LAGS, LENGTH = 40, 12, 2, 400
+REPLICATIONS, SIZE, LAGS, LENGTH = 30, 12, 2, 400
 TRUTH = np.tile([[0, 0], [0, 1], [1, 0], [1, 1]], (3, 1))
 TABLE_1 = {
     "mean": [0.06, 0.04, 0.98, 0.98, 0.02, 0.03, 0.97, 0.95, 0.03, 0.04, 0.94, 0.93],

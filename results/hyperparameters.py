@@ -9,7 +9,7 @@ from common import ALONE, replicate, save
 
 import dsgekit as dk
 
-REPLICATIONS, LENGTH, AHEAD, FUTURES = 30, 350, 8, 500
+REPLICATIONS, LENGTH, AHEAD, FUTURES = 20, 350, 8, 500
 PRIORS = (None, "inverse_gamma", "half_cauchy", "half_t")
 ROWS = ["intercept", "slope", *(f"forecast {h}" for h in (1, 2, 4, 8))]
 PAPER = {

@@ -75,9 +75,9 @@ def normal_weights(length, date):
 
 
 def estimate(model, data, **options):
-    """Quietly, in this process, and without the warning that short chains earn."""
+    """Quietly, in this process, and without the warnings that short chains and samples earn."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Chains are too short", dk.DsgekitWarning)
+        warnings.filterwarnings("ignore", "Chains are too short|Each date fits", dk.DsgekitWarning)
         return dk.estimate(model, data, **{"seed": 1, "workers": 1, "progress": False} | options)
 
 

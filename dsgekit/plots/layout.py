@@ -121,7 +121,7 @@ def years(dates: Sequence[pd.Period] | pd.Index) -> Floats:
 
 
 def year_ticks(axis: Any, most: int = 4) -> None:
-    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
 
 
 def require_axes(array: Any, dims: Sequence[str], source: str) -> None:

@@ -1,5 +1,6 @@
 """Parameter paths."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -83,7 +84,8 @@ def parameter_paths(
                 transform=foot,
                 label="chains too short",
             )
-        axis.set_title(label(name, labels, with_symbol=True))
+        title = label(name, labels, with_symbol=True)
+        axis.set_title(title if name in labels else re.sub("([:;]) ", r"\1\n", title))
         if len(time) > 1:
             year_ticks(axis.xaxis, 3)
         else:

@@ -23,6 +23,8 @@ from dsgekit.plots.layout import (
     years,
 )
 
+_TITLES = {"sd": "Standard deviation", "mean": "Local mean"}
+
 
 def _bands(array: xr.DataArray) -> list[tuple[float, Floats, Floats]]:
     """The probability and the edges of each pair of symmetric quantiles, widest first."""
@@ -117,5 +119,6 @@ def paths(array: xr.DataArray) -> Figure:
         words = [label(k, labels) if isinstance(k, str) else f"{dim} {k:g}" for dim, k in keys]
         axis.set_title(", ".join(words))
     if array.name:
-        figure.suptitle(label(str(array.name).replace("_", " ").capitalize(), {}))
+        name = str(array.name)
+        figure.suptitle(label(_TITLES.get(name, name.replace("_", " ").capitalize()), {}))
     return _finish(figure, axes)

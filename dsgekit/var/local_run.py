@@ -38,7 +38,7 @@ from dsgekit.var.local_gibbs import (
 )
 from dsgekit.var.local_structural import Structural
 
-_TRIALS, _LEAST_STABLE = 1000, 0.01
+_TRIALS, _LEAST_STABLE, _CROWDED = 1000, 0.01, 0.2
 
 
 def _sampler(model: Local, design: Design, weighting: Weighting) -> LocalSampler:
@@ -62,6 +62,18 @@ class GibbsEstimates(ChainEstimates):
         assert isinstance(sampler, ReducedForm)
         kept = {name: self.stored(name, date, rows) for name in sampler.kept}
         return draws_at(sampler, self.design.dates.get_loc(date), kept, rng)
+
+    def cautions(self) -> list[str]:
+        found, weights = super().cautions(), self._conditionals.weights
+        observations = np.mean(weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1))
+        count = self._conditionals.drifts.sum()
+        if not self.model.drifting_covariance and count > _CROWDED * observations:
+            found.append(
+                f"Each date fits {count} drifting regressors to about {observations:.0f} effective "
+                "observations. This sampler then understates the constant variances, by up to that "
+                "ratio. Let the covariance drift too, or fewer coefficients."
+            )
+        return found
 
     def _headlines(self) -> list[str]:
         return [weights_in_words(self.settings), in_words(self.model, self.design)]

@@ -72,11 +72,11 @@ def test_berkowitz_against_statsmodels():
 
 def test_overlapping_forecasts_that_are_right_mostly_pass():
     rng = np.random.default_rng(0)
-    errors = [np.convolve(rng.normal(size=143), np.ones(4) / 2, "valid") for _ in range(400)]
-    berkowitz = np.mean([berkowitz_p_value(stats.norm.cdf(z), 4) < 0.05 for z in errors])
+    errors = [np.convolve(rng.normal(size=143), np.ones(4) / 2, "valid") for _ in range(4000)]
+    berkowitz = np.mean([berkowitz_p_value(stats.norm.cdf(z), 4) < 0.05 for z in errors[:400]])
     mean = np.mean([zero_mean_p_value(z, 4) < 0.05 for z in errors])
     print(f"rejected at 5%: Berkowitz {berkowitz}, zero mean {mean}")
-    assert berkowitz < 0.08 and 0.03 < mean < 0.15
+    assert berkowitz < 0.08 and 0.03 < mean < 0.12
     assert (
         np.mean([berkowitz_p_value(stats.norm.cdf(1.6 * z), 4) < 0.05 for z in errors[:50]]) > 0.9
     )

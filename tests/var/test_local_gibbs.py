@@ -212,6 +212,13 @@ def test_algorithm_1_understates_the_variance_where_regressors_are_many():
         assert ratios[2] < ratios[0] < 1.02
 
 
+def test_a_crowded_regression_with_a_constant_covariance_warns():
+    data = simulate(60, np.random.default_rng(0))
+    for lags, warned in ((1, False), (3, True)):
+        fit = estimate(Local(lags, drifting_covariance=False), data, chains=1, draws=4, warmup=0)
+        assert ("understates the constant variances" in str(fit._estimates.cautions())) == warned
+
+
 def test_a_longer_run_keeps_the_draws_of_a_shorter_one(tmp_path):
     for name in ("Algorithm 4", "structural"):
         model, options = (

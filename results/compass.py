@@ -1,0 +1,61 @@
+"""Petrova (2016), chapter 5. Give the path of the UK series in levels that the recipe needs."""
+
+import sys
+
+import pandas as pd
+from common import WORK, both_fits, draw, save, save_contest, save_convergence
+
+import dsgekit as dk
+from dsgekit.evaluate import Entry
+
+DATES = ["1990Q1", "1995Q1", "2000Q1", "2003Q1", "2006Q1", "2009Q1", "2012Q3"]
+SHOWN = ["theta_R", "theta_Pi", "theta_Y", "sd_eta_R", "rho_B", "sd_eta_B", "sd_eta_ZF", "phi_Z"]
+RESPONSES = {"eta_R": ["v", "piz", "r", "q"], "eta_B": ["v", "c", "r", "i"]}
+MODELS = {
+    "fixed": Entry("compass", kernel=None, draws=30),
+    "drifting": Entry("compass", scaling="thesis", draws=30),
+}
+
+
+def drift(data: pd.DataFrame) -> None:
+    fit, fixed = both_fits("compass", data, ess=100, chains=2)
+    save_convergence(fit, __file__)
+    draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
+    means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
+    save(means, __file__, "means", 2)
+    peaks = {}
+    for size in ("sd", 0.25):
+        responses = fit.irf(20, size, shocks=list(RESPONSES), quantiles=[0.5], draws=100)
+        for shock, variables in RESPONSES.items():
+            figure = dk.plots.response_surface(responses, shock, variables=variables)
+            draw(figure, __file__, f"responses_{shock}_{size}")
+            for name in variables:
+                path = responses.sel(shock=shock, variable=name, date=DATES, quantile=0.5)
+                largest = path.isel(horizon=abs(path).argmax("horizon"))
+                peaks[shock, str(size), name] = largest.to_numpy()
+    table = pd.DataFrame(peaks, DATES).T.rename_axis(["shock", "size", "largest response of"])
+    save(table.sort_index(), __file__, "responses")
+    shares = fit.fevd(
+        [1, 16], variables=["dlngdpkp", "dlncpisa", "robs"], quantiles=None, draws=100
+    )
+    for horizon in (1, 16):
+        draw(dk.plots.variance_shares(shares, horizon), __file__, f"shares_{horizon}")
+    table = shares.sel(date=DATES).to_series().unstack("date")
+    save(
+        table[table.max(axis=1) > 15].reorder_levels([1, 2, 0]).sort_index(), __file__, "shares", 0
+    )
+
+
+if __name__ == "__main__":
+    drift(dk.build_data("uk_compass", sys.argv[1]))
+    contest = dk.evaluate.compare(
+        MODELS,
+        sys.argv[1],
+        "1997Q3:2010Q4",
+        prepare="uk_compass",
+        variables=["dlngdpkp", "dlnckp", "dlnikkp", "dlncpisa", "dlneer", "robs", "dlnhrs"],
+        draws=300,
+        seed=1,
+        out=WORK / "compass" / "contest",
+    )
+    save_contest(contest, __file__)

@@ -1,0 +1,45 @@
+"""Petrova (2016), Figures 11 to 23: Smets-Wouters over 1964Q3-2012Q4, with the constancy test."""
+
+import pandas as pd
+from common import both_fits, draw, save, save_convergence
+
+import dsgekit as dk
+
+DATES = ["1970Q1", "1975Q1", "1980Q1", "1985Q1", "1990Q1", "1996Q1", "2005Q1", "2009Q1", "2012Q4"]
+RESPONSES = {
+    "eta_r": ["y", "infl", "r"],
+    "eta_p": ["y", "i", "r"],
+    "eta_a": ["y", "l", "r"],
+    "eta_b": ["y", "c", "i"],
+    "eta_w": ["y", "infl", "l"],
+}
+
+if __name__ == "__main__":
+    fit, fixed = both_fits("smets_wouters", dk.load_data("us_macro").loc["1964Q3":"2012Q4"])
+    save_convergence(fit, __file__)
+    names = list(fit.mean)
+    processes = [name for name in names if name.startswith(("sd_", "rho_", "mu_"))]
+    for title, own in (
+        ("shocks", processes),
+        ("structure", [n for n in names if n not in processes]),
+    ):
+        draw(dk.plots.parameter_paths(fit, fixed, parameters=own), __file__, f"paths_{title}")
+    peaks = {}
+    for size in ("unit", "sd"):
+        responses = fit.irf(20, size, shocks=list(RESPONSES), quantiles=[0.5], draws=300)
+        for shock, variables in RESPONSES.items():
+            figure = dk.plots.response_surface(responses, shock, variables=variables)
+            draw(figure, __file__, f"responses_{shock}_{size}")
+            for name in variables:
+                path = responses.sel(shock=shock, variable=name, date=DATES, quantile=0.5)
+                peaks[shock, size, name] = path.isel(horizon=abs(path).argmax("horizon")).to_numpy()
+    table = pd.DataFrame(peaks, DATES).T.rename_axis(["shock", "size", "largest response of"])
+    save(table.sort_index(), __file__, "responses", 2)
+    means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
+    save(means, __file__, "means", 2)
+    tests = {
+        "all constant": fit.constancy_test(199),
+        "shocks drifting": fit.constancy_test(199, drifting_shocks=True),
+    }
+    columns = [t[["ratio", "p_value", "p_adjusted"]].add_prefix(f"{n}: ") for n, t in tests.items()]
+    save(pd.concat(columns, axis=1), __file__, "constancy")
