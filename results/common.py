@@ -76,6 +76,24 @@ def save_convergence(fit: dk.Fit, script: str) -> None:
     save(pd.DataFrame(figures, pd.Index([fit.model.name], name="model")), script, "convergence")
 
 
+def save_responses(
+    fit: dk.Fit, script: str, shown: Mapping[str, list[str]], sizes: list[Any], dates: list[str]
+) -> None:
+    """Surfaces of these variables by shock, and a table of their largest medians."""
+    peaks = {}
+    for size in sizes:
+        responses = fit.irf(20, size, shocks=list(shown), quantiles=[0.5], draws=200)
+        for shock, variables in shown.items():
+            figure = dk.plots.response_surface(responses, shock, variables=variables)
+            draw(figure, script, f"responses_{shock}_{size}")
+            for name in variables:
+                path = responses.sel(shock=shock, variable=name, date=dates, quantile=0.5)
+                largest = path.isel(horizon=abs(path).argmax("horizon"))
+                peaks[shock, str(size), name] = largest.to_numpy()
+    table = pd.DataFrame(peaks, dates).T.rename_axis(["shock", "size", "largest response of"])
+    save(table.sort_index(), script, "responses")
+
+
 def save_contest(contest: dk.evaluate.Contest, script: str) -> None:
     """Each row of the script's file in published/, with ours above it."""
     published = pd.read_csv(HERE / "published" / f"{Path(script).stem}.csv", dtype=str).fillna("")

@@ -3,7 +3,7 @@
 import sys
 
 import pandas as pd
-from common import WORK, both_fits, draw, save, save_contest, save_convergence
+from common import WORK, both_fits, draw, save, save_contest, save_convergence, save_responses
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
@@ -23,18 +23,7 @@ def drift(data: pd.DataFrame) -> None:
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
     save(means, __file__, "means", 2)
-    peaks = {}
-    for size in ("sd", 0.25):
-        responses = fit.irf(20, size, shocks=list(RESPONSES), quantiles=[0.5], draws=100)
-        for shock, variables in RESPONSES.items():
-            figure = dk.plots.response_surface(responses, shock, variables=variables)
-            draw(figure, __file__, f"responses_{shock}_{size}")
-            for name in variables:
-                path = responses.sel(shock=shock, variable=name, date=DATES, quantile=0.5)
-                largest = path.isel(horizon=abs(path).argmax("horizon"))
-                peaks[shock, str(size), name] = largest.to_numpy()
-    table = pd.DataFrame(peaks, DATES).T.rename_axis(["shock", "size", "largest response of"])
-    save(table.sort_index(), __file__, "responses")
+    save_responses(fit, __file__, RESPONSES, [0.25, "sd"], DATES)
     shares = fit.fevd(
         [1, 16], variables=["dlngdpkp", "dlncpisa", "robs"], quantiles=None, draws=100
     )

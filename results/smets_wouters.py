@@ -1,7 +1,7 @@
 """Petrova (2016), Figures 11 to 23: Smets-Wouters over 1964Q3-2012Q4, with the constancy test."""
 
 import pandas as pd
-from common import both_fits, draw, save, save_convergence
+from common import both_fits, draw, save, save_convergence, save_responses
 
 import dsgekit as dk
 
@@ -24,17 +24,7 @@ if __name__ == "__main__":
         ("structure", [n for n in names if n not in processes]),
     ):
         draw(dk.plots.parameter_paths(fit, fixed, parameters=own), __file__, f"paths_{title}")
-    peaks = {}
-    for size in ("unit", "sd"):
-        responses = fit.irf(20, size, shocks=list(RESPONSES), quantiles=[0.5], draws=300)
-        for shock, variables in RESPONSES.items():
-            figure = dk.plots.response_surface(responses, shock, variables=variables)
-            draw(figure, __file__, f"responses_{shock}_{size}")
-            for name in variables:
-                path = responses.sel(shock=shock, variable=name, date=DATES, quantile=0.5)
-                peaks[shock, size, name] = path.isel(horizon=abs(path).argmax("horizon")).to_numpy()
-    table = pd.DataFrame(peaks, DATES).T.rename_axis(["shock", "size", "largest response of"])
-    save(table.sort_index(), __file__, "responses", 2)
+    save_responses(fit, __file__, RESPONSES, ["unit", "sd"], DATES)
     means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
     save(means, __file__, "means", 2)
     tests = {

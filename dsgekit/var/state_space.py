@@ -129,6 +129,10 @@ class StateSpaceEstimates(ChainEstimates):
                 f"are too few for so many parameters."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
+        gap = abs(values["chib"] - values["harmonic_mean"])
+        if not rough and gap > 1 + 4 * np.hypot(values["chib_mcse"], values["harmonic_mean_mcse"]):
+            message = f"The two estimates differ by {gap:.1f}, far more than their errors allow."
+            warnings.warn(message, DsgekitWarning, stacklevel=3)
         return values.rename(f"log marginal likelihood of {self.design.span}")
 
     def _log_chances(self) -> Floats:
