@@ -1,6 +1,6 @@
 """The state-space VARs on one core, against their papers' times; and the hybrid VAR's memory.
 
-    python benchmarks/state_space_var.py [--memory]
+    python benchmarks/state_space_var.py [--memory] [--case NAME]
 
 The baselines are from other machines, but for bvarsv's. Data are simulated at each case's size.
 """
@@ -41,9 +41,10 @@ def simulated(size: int, length: int) -> pd.DataFrame:
     return pd.DataFrame(y, pd.period_range("1900Q1", periods=length, freq="Q")).add_prefix("y")
 
 
-def speed() -> None:
+def speed(names: list[str]) -> None:
     options = {"chains": 1, "warmup": 0, "workers": 1, "progress": False}
-    for name, (model, size, dates, sweeps, baseline, limit) in CASES.items():
+    for name in names or CASES:
+        model, size, dates, sweeps, baseline, limit = CASES[name]
         data = simulated(size, dates + model.lags + getattr(model, "training", 0))
         dk.estimate(model, data, draws=4, **options)
         started = time.perf_counter()
@@ -69,5 +70,7 @@ def memory() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--memory", action="store_true")
+    parser.add_argument("--case", action="append", choices=list(CASES))
     warnings.simplefilter("ignore", dk.DsgekitWarning)
-    memory() if parser.parse_args().memory else speed()
+    arguments = parser.parse_args()
+    memory() if arguments.memory else speed(arguments.case)

@@ -24,6 +24,7 @@ def harmonic_mean(
     chains: Floats,
     log_densities: Floats,
     support: tuple[Callable[[Floats], Floats], np.random.Generator] | None = None,
+    covered: float = _COVERED,
 ) -> tuple[float, float]:
     """Geweke's (1999) estimate of the log of the density's integral, and its Monte Carlo error.
 
@@ -33,7 +34,7 @@ def harmonic_mean(
     """
     size, even = chains.shape[2], chains.shape[1] // 2 * 2
     folds = chains[:, :even].reshape(2 * len(chains), -1, size)
-    limit, ratios, shares = 2 * gammaincinv(size / 2, _COVERED), [], []
+    limit, ratios, shares = 2 * gammaincinv(size / 2, covered), [], []
     for k, (own, values) in enumerate(
         zip(folds, log_densities[:, :even].reshape(len(folds), -1), strict=True)
     ):
@@ -55,8 +56,8 @@ def harmonic_mean(
         return math.nan, math.nan
     terms = np.exp(np.array(ratios) - top).reshape(len(chains), -1, 1)
     error = diagnostics.standard_error(terms)[0] / terms.mean()
-    error = math.hypot(error, math.sqrt((1 - share) / (share * _COVERED * _TRIALS)))
-    return math.log(_COVERED * share / terms.mean()) - top, error
+    error = math.hypot(error, math.sqrt((1 - share) / (share * covered * _TRIALS)))
+    return math.log(covered * share / terms.mean()) - top, error
 
 
 def marginal_likelihood(

@@ -261,7 +261,8 @@ def test_marginal_likelihoods_of_the_conjugate_bvar(monkeypatch):
     ],
 )
 def test_marginal_likelihoods_against_the_priors_average(model, prior, count, monkeypatch):
-    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", min(count // 25, 6000))
+    sweeps = 18_000 if prior is priors.factor else min(count // 25, 6000)
+    monkeypatch.setattr("dsgekit.var.models.evidence._REDUCED_SWEEPS", sweeps)
     fit = estimate(model, TINY, draws=count // 50, thin=3, **ONE)
     sampler, rng, states = fit._estimates.sampler, np.random.default_rng(1), []
     template = sampler.start(rng)

@@ -18,6 +18,8 @@ from dsgekit.var.steps.laws import cholesky, log_volume
 
 _PATHS_AT_THE_CENTRE, _PATHS_AT_A_DRAW = 20_000, 60
 _REDUCED_SWEEPS, _REDUCED_WARMUP = 6000, 200
+# These posteriors are funnels. A wider normal law reaches beyond them, and biases the result up.
+_COVERED = 0.5
 
 
 class PathIntegral:
@@ -158,7 +160,9 @@ def modified_harmonic_mean(
             + sum(jacobians)
         )
     return harmonic_mean(
-        np.reshape(points, (chains, -1, len(points[0]))), np.reshape(values, (chains, -1))
+        np.reshape(points, (chains, -1, len(points[0]))),
+        np.reshape(values, (chains, -1)),
+        covered=_COVERED,
     )
 
 

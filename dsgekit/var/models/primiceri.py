@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from dsgekit.errors import OptionError, require_count
 from dsgekit.numerics.jit import Floats, allocating
@@ -115,6 +116,30 @@ def _stretch_columns(
     return factors
 
 
+@allocating
+def _times_impact(impact: Floats, values: Floats) -> Floats:
+    """A_t @ values[t], from A's free elements."""
+    result = values.copy()
+    for t in range(len(values)):
+        for i in range(1, values.shape[1]):
+            for j in range(i):
+                result[t, i] += impact[t, i * (i - 1) // 2 + j] * values[t, j]
+    return result
+
+
+@allocating
+def _regressors_of_shocks(impact: Floats, x: Floats, size: int) -> Floats:
+    """By date, A_t (x) x_t'."""
+    design, width = np.zeros((len(x), size, size * x.shape[1])), x.shape[1]
+    for t in range(len(x)):
+        for i in range(size):
+            for j in range(i + 1):
+                weight = 1.0 if i == j else impact[t, i * (i - 1) // 2 + j]
+                for k in range(width):
+                    design[t, i, j * width + k] = weight * x[t, k]
+    return design
+
+
 class PrimiceriSampler(StateSpaceSampler):
     """The state holds each part's path by (date, element), and as "PART root" the block-diagonal
     root of its steps' variance. Coefficients are on regressors that are orthonormal in the
@@ -159,6 +184,14 @@ class PrimiceriSampler(StateSpaceSampler):
                 walk(slice(None), np.log(variances), unit, unit, model.volatility_dof or size + 1)
             ],
         }
+        self._starts = {
+            part: (
+                np.concatenate([[], *(walk.mean for walk in walks)]),
+                scipy.linalg.block_diag(np.empty((0, 0)), *(walk.start_root for walk in walks)),
+            )
+            for part, walks in self.walks.items()
+        }
+        self._pairs = np.tril_indices(size, -1)
         switches = (
             model.drifting_mean,
             model.drifting_covariance in (True, "impact") and size > 1,
@@ -195,7 +228,7 @@ class PrimiceriSampler(StateSpaceSampler):
     def start(self, rng: np.random.Generator) -> Arrays:
         state = {}
         for part, walks in self.walks.items():
-            means = np.concatenate([[], *(walk.mean for walk in walks)])
+            means = self._starts[part][0]
             state[part], root = np.tile(means, (len(self.y), 1)), np.zeros((len(means), len(means)))
             state[_SCALES[part]] = np.array(getattr(self._model, _SCALES[part]))
             # Steps that start too small would take long to grow.
@@ -217,35 +250,22 @@ class PrimiceriSampler(StateSpaceSampler):
     def _fitted(self, path: Floats) -> Floats:
         return np.einsum("tik,tk->ti", path.reshape(len(path), self.design.size, -1), self.x)
 
-    def _shocks(self, impact: Floats, errors: Floats) -> Floats:
-        return np.einsum("tij,tj->ti", self.lower(impact), errors)
-
     def _path(
-        self,
-        state: Arrays,
-        part: str,
-        walk: Walk,
-        observed: tuple[Floats, Floats, Floats],
-        rng: np.random.Generator,
+        self, state: Arrays, part: str, observed: tuple[Floats, ...], rng: np.random.Generator
     ) -> Floats:
-        design, values, variances = observed
-        rest = values - (design.reshape(-1, len(walk.mean)) @ walk.mean).reshape(values.shape)
-        law = (
-            np.ones(len(walk.mean)),
-            state[f"{part} root"][walk.columns, walk.columns],
-            walk.start_root,
-        )
-        return walk.mean + smoothed_draw(design, rest, variances, law, rng)
+        (design, values, variances), (mean, start_root) = observed, self._starts[part]
+        rest = values - (design.reshape(-1, len(mean)) @ mean).reshape(values.shape)
+        law = np.ones(len(mean)), state[f"{part} root"], start_root
+        return mean + smoothed_draw(design, rest, variances, law, rng)
 
     def _is_allowed(self, path: Floats) -> Any:
         return is_stable(self.coefficients(path), self.design.lags)
 
     def _draw_coefficients(self, state: Arrays, rng: np.random.Generator) -> None:
-        lower = self.lower(state["impact"])
-        design = np.einsum("tij,tk->tijk", lower, self.x).reshape(*self.y.shape, -1)
-        observed = design, np.einsum("tij,tj->ti", lower, self.y), np.exp(state["log_variance"])
+        design = _regressors_of_shocks(state["impact"], self.x, self.design.size)
+        observed = design, _times_impact(state["impact"], self.y), np.exp(state["log_variance"])
         for _ in range(_TRIES_FOR_STABILITY):
-            path = self._path(state, "coefficients", self.walks["coefficients"][0], observed, rng)
+            path = self._path(state, "coefficients", observed, rng)
             if not self._model.stable:
                 break
             stable = self._is_allowed(path)
@@ -266,19 +286,19 @@ class PrimiceriSampler(StateSpaceSampler):
         state["coefficients"] = path
 
     def _draw_impact(self, state: Arrays, rng: np.random.Generator) -> None:
-        errors, variances = (
-            self.y - self._fitted(state["coefficients"]),
-            np.exp(state["log_variance"]),
-        )
-        for i, walk in enumerate(self.walks["impact"], 1):
-            observed = -errors[:, None, :i], errors[:, i, None], variances[:, i, None]
-            state["impact"][:, walk.columns] = self._path(state, "impact", walk, observed, rng)
+        """Its rows are independent, and one pass draws them all."""
+        errors, (rows, columns) = self.y - self._fitted(state["coefficients"]), self._pairs
+        if len(rows):
+            design = np.zeros((len(errors), self.design.size - 1, len(rows)))
+            design[:, rows - 1, np.arange(len(rows))] = -errors[:, columns]
+            observed = design, errors[:, 1:], np.exp(state["log_variance"][:, 1:])
+            state["impact"] = self._path(state, "impact", observed, rng)
 
     def _draw_volatilities(self, state: Arrays, rng: np.random.Generator) -> None:
-        shocks = self._shocks(state["impact"], self.y - self._fitted(state["coefficients"]))
-        old, walk = state["log_variance"], self.walks["log_variance"][0]
+        shocks = _times_impact(state["impact"], self.y - self._fitted(state["coefficients"]))
+        old = state["log_variance"]
         observed = self.mixture.observe(shocks, old, rng)
-        new = self._path(state, "log_variance", walk, (self._identities, *observed), rng)
+        new = self._path(state, "log_variance", (self._identities, *observed), rng)
         if self.mixture.accepts(shocks, old, new, state, rng):
             state["log_variance"] = new
         if "log_variance" in self.drifting and not self.mixture.exact:
@@ -301,7 +321,8 @@ class PrimiceriSampler(StateSpaceSampler):
 
     def _squares(self, state: Arrays, part: str) -> list[Floats]:
         moves = state[part][1:] - state[part][:-1]
-        return [moves[:, walk.columns].T @ moves[:, walk.columns] for walk in self.walks[part]]
+        squares = moves.T @ moves
+        return [squares[walk.columns, walk.columns] for walk in self.walks[part]]
 
     def _log_density_of_scale(
         self, part: str, k: float, squares: list[Floats], factor: float
@@ -332,13 +353,13 @@ class PrimiceriSampler(StateSpaceSampler):
     ) -> Callable[[float], float]:
         """Of the part's path with (factor - 1) * moves added."""
         errors = self.y - self._fitted(state["coefficients"])
-        shocks, path = self._shocks(state["impact"], errors), state[part]
+        shocks, path = _times_impact(state["impact"], errors), state[part]
         if part == "log_variance":
             return lambda factor: self.mixture.likelihood(shocks, path + (factor - 1) * moves)
         if part == "impact":
-            shift: Floats = self._shocks(moves, errors) - errors
+            shift: Floats = _times_impact(moves, errors) - errors
         else:
-            shift = -self._shocks(state["impact"], self._fitted(moves))
+            shift = -_times_impact(state["impact"], self._fitted(moves))
         weighted = shift * np.exp(-state["log_variance"])
         slope, bend = np.vdot(weighted, shocks), np.vdot(weighted, shift)
         return lambda factor: float(-(factor - 1) * (slope + (factor - 1) * bend / 2))
