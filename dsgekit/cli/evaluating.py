@@ -50,6 +50,7 @@ def evaluate(
     data: Annotated[
         list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
     ] = None,
+    start: reading.Start = None,
     read: reading.Settings = None,
     mask: reading.Masks = None,
     vintages: Annotated[
@@ -59,6 +60,7 @@ def evaluate(
     release: Annotated[
         str, Option(help="Which release is the outcome: 1, 2, ... or latest.")
     ] = "latest",
+    delay: Annotated[int, Option(help="Periods from an origin to the vintage it sees.")] = 1,
     recipe: Annotated[str | None, Option(help="Builds the series from each origin's data.")] = None,
     origins: Annotated[str | None, Option(help="FIRST:LAST[:STEP], the last known dates.")] = None,
     first: Annotated[str | None, Option("--from", help="The first date of every sample.")] = None,
@@ -84,13 +86,22 @@ def evaluate(
     to OUT/plots."""
     from dsgekit.plots.layout import save
 
+    if not vintages and (release, delay) != ("latest", 1):
+        raise OptionError("--release and --delay need --vintages.")
+    if not model and any([data, vintages, recipe, origins, first, window, demean]):
+        raise OptionError(
+            "Name a --model to run. To read a contest, give only --out and the tables' options."
+        )
     if model:
         if not origins or not (data or vintages):
             raise OptionError("Give --data and --origins, such as --origins 1990Q1:2010Q4.")
-        source = reading.read_sample(None, data, None, None, mask, read) if data else None
+        source = reading.read_sample(None, data, None, start, mask, read) if data else None
         if vintages:
             source = dk.evaluate.Vintages(
-                shared.assignments(vintages, "--vintages"), source, release=setting_value(release)
+                shared.assignments(vintages, "--vintages"),
+                source,
+                delay=delay,
+                release=setting_value(release),
             )
         if len(entries := dict(map(_entry, model))) < len(model):
             raise OptionError("Two models have one name.")

@@ -68,6 +68,7 @@ def var(
     ] = None,
     sample: reading.Span = None,
     start: reading.Start = None,
+    mask: reading.Masks = None,
     read: reading.Settings = None,
     variable: Annotated[
         list[str] | None, Option(help="Series in order, with commas. Default: all.")
@@ -118,7 +119,7 @@ def var(
         build_var(
             model, settings, variables=shared.listed(variable), exogenous=shared.listed(exogenous)
         ),
-        reading.read_sample(None, data, sample, start, None, read),
+        reading.read_sample(None, data, sample, start, mask, read),
         dates=shared.listed(dates),
         kernel=None if kernel == "none" else kernel,
         bandwidth=shared.bandwidth(bandwidth),

@@ -50,6 +50,7 @@ class Contest:
                     result[n].to_numpy().astype(float) for n in ("level", "departure", "sd")
                 )
                 outcome = outcomes.reindex(dates_after(origin, periods), columns=own).to_numpy()
+                outcome = outcome - np.asarray(result.get("shift", 0.0))
                 scores = pd.Index(own).get_indexer(names), score(level + departure, sd, outcome)
                 values[:, k, j] = np.where(scores[0] >= 0, scores[1][..., scores[0]], np.nan)
         coords = {

@@ -109,6 +109,8 @@ def _components(
         carry=carry,
     )
     estimates = run_estimator(model, frame, options)
+    for message in estimates.other_cautions():
+        warnings.warn(message, DsgekitWarning, stacklevel=1)
     # A VAR's data end with their last value, which may come before the origin.
     late = origin.ordinal - estimates.inputs.data.index[-1].ordinal
     own = [find_column(name, estimates.variables) for name in names]

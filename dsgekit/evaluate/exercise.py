@@ -4,7 +4,7 @@ import hashlib
 import json
 import secrets
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,7 @@ def _sample(
     """An entry that starts earlier than the contest keeps its head start in a rolling window."""
     usual, own = (_first_date(given, known.index) for given in (start, entry.start or start))
     if window is not None:
-        own += max(known.index[-1].ordinal - usual.ordinal + 1 - window, 0)
+        own = max(own, known.index[-1] + 1 - window - max(usual.ordinal - own.ordinal, 0))
     frame = known.loc[own:, series_of(entry, known, variables)]
     if frame.index.empty:
         raise OptionError(
@@ -56,11 +56,13 @@ def _sample(
     return frame
 
 
+def _digest(facts: list[Any], values: bytes = b"") -> str:
+    return hashlib.sha256(repr(facts).encode() + values).hexdigest()
+
+
 def _fingerprint(described: str, frame: pd.DataFrame, task: Assignment) -> str:
-    facts = repr([described, task, list(frame.columns), str(frame.index[0])])
-    return hashlib.sha256(
-        facts.encode() + frame.fillna(1e300).to_numpy(float).tobytes()
-    ).hexdigest()
+    facts = [described, task, list(frame.columns), str(frame.index[0])]
+    return _digest(facts, frame.fillna(1e300).to_numpy(float).tobytes())
 
 
 def compare(
@@ -116,6 +118,11 @@ def compare(
             require_count(seed, "seed", 0),
         )
         known = {origin: information.known(origin) for origin in dates}
+        shifts = {o: information.shifts(known[o], task.periods)[names] for o in dates}
+        marks_of_entries = {
+            name: _digest([signature(entry), str(entry.start or start), window, task])
+            for name, entry in entries.items()
+        }
         tasks: dict[str, SeededTask] = {}
         missing: dict[str, tuple[str, dict[pd.Period, str]]] = {}
         for name, entry in entries.items():
@@ -135,6 +142,7 @@ def compare(
         manifest = {
             "entries": earlier.get("entries", {})
             | {name: repr(entry) for name, entry in entries.items()},
+            "settings": earlier.get("settings", {}) | marks_of_entries,
             "origins": sorted({*earlier.get("origins", []), *map(str, dates)}),
             "frequency": index.freqstr,
             "periods": task.periods,
@@ -146,6 +154,12 @@ def compare(
                 f"{out} holds a contest over {earlier['periods']} periods of "
                 f"{earlier['frequency']} data. Choose another folder."
             )
+        for name in entries.keys() & earlier.get("settings", {}):
+            if earlier["settings"][name] != marks_of_entries[name]:
+                raise RunError(
+                    f"In {out}, '{name}' is another model or has other settings. Choose another "
+                    "name or folder."
+                )
         store.describe(manifest, information.outcomes[names])
         with (
             side_job(task.seed, workers, scheduler, progress) as job,
@@ -155,12 +169,26 @@ def compare(
                 name, marks = missing[key]
                 for origin, mark in marks.items():
                     details = json.dumps(details_of(results[origin]) | {"inputs": mark})
-                    store.save(name, str(origin), results[origin].assign_attrs(details=details))
+                    result = results[origin].assign_attrs(details=details)
+                    shift = shifts[origin][result["variable"].to_numpy()].fillna(0.0).to_numpy()
+                    store.save(
+                        name, str(origin), result.assign(shift=(("date", "variable"), shift))
+                    )
                 report(done / len(tasks))
     contest = Contest(store, list(entries), dates, task.periods, information.outcomes[names])
-    for message in contest._cautions():
+    for message in [*_revised(shifts), *contest._cautions()]:
         warnings.warn(message, DsgekitWarning, stacklevel=2)
     return contest
+
+
+def _revised(shifts: Mapping[pd.Period, pd.DataFrame]) -> Iterator[str]:
+    unknown = pd.concat(shifts).isna().any()
+    if unknown.any():
+        yield (
+            f"As data are added, `prepare` changes the past of {', '.join(unknown.index[unknown])} "
+            "by more than a mean. The outcomes come from the whole sample, so those changes count "
+            "as forecast errors."
+        )
 
 
 def _still_missing(

@@ -67,6 +67,8 @@ class ContestFolder(Forecasts):
         return manifest
 
     def describe(self, manifest: dict[str, Any], outcomes: pd.DataFrame) -> None:
+        if (self.path / _OUTCOMES).exists():
+            outcomes = self._joined(self.outcomes(manifest["frequency"]), outcomes)
         write_atomically(
             self.path / _MANIFEST,
             json.dumps({"format": FORMAT} | manifest, indent=1).encode() + b"\n",
@@ -76,6 +78,16 @@ class ContestFolder(Forecasts):
             self.path / _OUTCOMES,
             xr.Dataset({"values": (("date", "variable"), outcomes.to_numpy())}, coords),
         )
+
+    def _joined(self, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+        differs = ((old - new).abs() / old.abs().max() > 1e-9).stack()
+        if differs.any():
+            date, name = differs.idxmax()
+            raise RunError(
+                f"{self.path} holds a contest with other outcomes, first of '{name}' at {date}. "
+                "It was left untouched. Choose another folder."
+            )
+        return old.combine_first(new)[list(dict.fromkeys([*old, *new]))]
 
     def outcomes(self, frequency: str) -> pd.DataFrame:
         values = read_dataset(self.path / _OUTCOMES, "Repeat the contest.")["values"]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsgekit.analysis.forecasts import dates_after
 from dsgekit.data.dates import parse_period
 from dsgekit.data.load import load_data
 from dsgekit.data.recipe import build_as_of
@@ -91,12 +92,15 @@ class Vintages:
         """Each vintage is prepared on its own, so that a growth rate never spans two of them."""
         first, last = (max(edge(own) for own in self._tables.values()) for edge in (min, max))
         latest = prepare(self._as_of(last))
+        if latest.index.freq != last.freq:
+            raise DataError("Vintages must have the contest's frequency. Convert them beforehand.")
         if not isinstance(self._release, int):
             return latest
-        outcomes = latest * np.nan
+        outcomes, releases = latest * np.nan, pd.DataFrame(0, latest.index, latest.columns)
         for date in pd.period_range(first, last):
-            due = prepare(self._as_of(date)).loc[: date - self._delay - self._release + 1]
-            outcomes = outcomes.fillna(due)
+            vintage = prepare(self._as_of(date)).reindex_like(latest)
+            releases += vintage.notna()
+            outcomes = outcomes.fillna(vintage.where(releases == self._release))
         return outcomes
 
 
@@ -126,6 +130,18 @@ class Information:
         raw = source._known(origin) if isinstance(source, Vintages) else source
         frame = self._prepared(raw[raw.index.end_time <= origin.end_time])
         return frame.reindex(pd.period_range(frame.index[0], origin, name="date"))
+
+    def shifts(self, known: pd.DataFrame, periods: int) -> pd.DataFrame:
+        """For the dates after an origin: how far the outcomes lie above that origin's own measure
+        of them, where `prepare` takes out a mean or seasonal means. NaN where it does more."""
+        dates = dates_after(known.index[-1], periods)
+        if self._prepare is None or isinstance(self._source, Vintages):
+            return pd.DataFrame(0.0, dates, self.outcomes.columns)
+        gaps = self.outcomes.reindex(known.index) - known
+        seasons = gaps.groupby(gaps.index.month)
+        uneven = (seasons.max() - seasons.min()).max() > 1e-9 * self.outcomes.abs().max()
+        shifts = seasons.mean().reindex(dates.month).set_axis(dates).fillna(0.0)
+        return shifts * np.where(uneven[shifts.columns], np.nan, 1.0)
 
     def bundled_hours(self) -> Sequence[str]:
         """The bundled hours are demeaned over 1966-2004, which earlier origins could not know."""

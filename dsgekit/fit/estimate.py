@@ -47,8 +47,8 @@ def estimate(
 ) -> Fit:
     """Estimate a model at every date by quasi-Bayesian local likelihood.
 
-    The model may also be a VAR from `dsgekit.var`. It takes the options from `dates` to
-    `one_sided` if it is a `Local`, and those from `draws` on.
+    The model may also be a VAR from `dsgekit.var`. It takes the options from `draws` on. A `Local`
+    also takes those from `kernel` to `one_sided`, and in closed form `dates`.
 
     dates: a date, a span 'FIRST:LAST[:STEP]' or a list of these; by default all.
     kernel: "normal", "flat" or "epanechnikov". None holds the parameters fixed over the sample;

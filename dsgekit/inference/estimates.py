@@ -132,6 +132,10 @@ class Estimates(ABC):
         """By date, as an array."""
         return self.diagnostics()["converged"].to_numpy()
 
+    def other_cautions(self) -> list[str]:
+        """Those that are not about the length of the chains."""
+        return [own for own in self.cautions() if not own.startswith("Chains are too short")]
+
     def last_diagnostics(self) -> dict[str, Any]:
         """Of the date that forecasts start from; nothing where no chains were run."""
         row = self._last_row()

@@ -1,6 +1,5 @@
 """A VAR's Markov chains, read back."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgekit.errors import DsgekitWarning
 from dsgekit.inference.cautions import spans
 from dsgekit.inference.estimates import evenly
 from dsgekit.inference.problem import R_HAT_LIMIT
@@ -100,21 +98,19 @@ class ChainEstimates(VarEstimates):
         )
 
     def _last_row(self) -> pd.Series:
-        if self.facts["failure"]:
-            warnings.warn(self.facts["failure"], DsgekitWarning, stacklevel=2)
         return self._table([self.last_date]).iloc[0]
 
     def converged(self) -> Any:
         """From the nearest date that was checked."""
         return self._spot_check["converged"].reindex(self.dates, method="nearest").to_numpy()
 
+    def other_cautions(self) -> list[str]:
+        if not (failure := self.facts["failure"]):
+            return []
+        return [f"{failure} The chains stopped there, and keep {self.shape[1]} draws each."]
+
     def cautions(self) -> list[str]:
-        found, table = [], self._spot_check
-        if self.facts["failure"]:
-            found.append(
-                f"{self.facts['failure']} The chains stopped there, and keep "
-                f"{self.shape[1]} draws each."
-            )
+        found, table = self.other_cautions(), self._spot_check
         if len(short := table[~table["converged"]]):
             worst = short["ess_bulk"].fillna(0).idxmin()
             found.append(

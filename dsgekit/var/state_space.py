@@ -93,8 +93,8 @@ class StateSpaceEstimates(ChainEstimates):
             posterior["factor"] = ("date", "chain", "draw"), np.exp(logs)
         return posterior
 
-    def cautions(self) -> list[str]:
-        return [*self.sampler.cautions(), *super().cautions()]
+    def other_cautions(self) -> list[str]:
+        return [*self.sampler.cautions(), *super().other_cautions()]
 
     def _draw(self, date: pd.Period, rows: Ints, rng: np.random.Generator) -> VarDraws:
         return self.sampler.draws(lambda name: self.stored(name, date, rows))

@@ -126,6 +126,8 @@ def test_a_contest(ok, simulated):
         ("var --data us_monetary --set lag=2 --out r", "Did you mean 'lags'"),
         ("var legrand --data us_monetary --bandwidth 9 --out r", "bandwidth does not apply"),
         ("evaluate --out r --model ar", "Give --data and --origins"),
+        ("evaluate --out r --release 1", "need --vintages"),
+        ("evaluate --out r --window 9", "Name a --model"),
         ("evaluate --out r", "not the folder of a contest"),
         ("simulate new_keynesian", "periods"),
     ],

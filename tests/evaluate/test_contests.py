@@ -26,7 +26,9 @@ SIMPLE = {"walk": RandomWalk(), "AR": Autoregression(), "kernel": Autoregression
 
 def compare(models, data=DATA, origins="1990Q1:1993Q4", **options):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Chains are too short", dk.DsgekitWarning)
+        warnings.filterwarnings(
+            "ignore", "Chains are too short|.*Each date fits", dk.DsgekitWarning
+        )
         usual = {"periods": 4, "draws": 20, "seed": 1, "workers": 1, "progress": False}
         return dk.evaluate.compare(models, data, origins, **usual | options)
 
@@ -49,7 +51,7 @@ def test_nothing_looks_ahead(window):
     }
     altered = DATA.copy()
     altered.loc["1990Q3":] = 2 * altered.loc["1990Q3":] + 1
-    options = {"window": window, "demean": ["z"], "prepare": lambda frame: frame / frame.std()}
+    options = {"window": window, "demean": ["z"], "prepare": lambda frame: frame - frame.mean()}
     first, second = (
         compare(entries, frame, "1990Q1:1990Q3", **options).scores[["mean", "sd"]]
         for frame in (DATA, altered)
@@ -74,6 +76,37 @@ def test_a_recipe_knows_only_each_origins_past():
     walk = compare({"walk": RandomWalk()}, origins="1990Q1", prepare=recipe).scores["mean"]
     rate = dk.load_data("us_macro")["r_obs"]["1960Q1":"1990Q1"]
     assert_allclose(walk, rate.iloc[-1] - rate.mean() + DATA["y"]["1990Q1"])
+
+
+def test_means_that_prepare_takes_out_are_no_forecast_errors():
+    seasonal = DATA.add(DATA.index.quarter, axis=0)
+    errors = [
+        compare({"walk": RandomWalk()}, DATA, prepare=prepare).scores["error"]
+        for prepare in (None, lambda frame: frame - frame.mean())
+    ]
+    assert_allclose(*errors)
+    walk = compare(SIMPLE, seasonal, "1990Q1", prepare={"series": {"y": "deseason(y)"}}).scores
+    past = seasonal["y"][:"1990Q1"]
+    adjusted = seasonal["y"] - past.groupby(past.index.quarter).mean()[DATA.index.quarter].values
+    expected = adjusted["1990Q1"] - adjusted["1990Q2":"1991Q1"]
+    assert_allclose(walk["error"].sel(model="walk").squeeze(), expected)
+    with pytest.warns(dk.DsgekitWarning, match="changes the past of y, z by more than a mean"):
+        compare(SIMPLE, prepare=lambda frame: frame / frame.std())
+
+
+def test_an_estimators_cautions_are_passed_on():
+    with pytest.warns(dk.DsgekitWarning, match="'L' gave warnings .* far too wide"):
+        compare({"L": Entry(var.Legrand(1), **SHORT)}, DATA + 1000, "1990Q1")
+
+
+def test_a_folder_keeps_one_meaning_for_each_name_and_outcome(tmp_path):
+    first = compare({"A": Autoregression()}, out=tmp_path).scores
+    with pytest.raises(dk.DsgekitError, match="other outcomes, first of 'y' at 1980Q1"):
+        compare({"B": RandomWalk()}, 4 * DATA, out=tmp_path)
+    with pytest.raises(dk.DsgekitError, match="'A' is another model"):
+        compare({"A": RandomWalk()}, origins="1989Q1", out=tmp_path)
+    compare({"C": RandomWalk()}, variables="z", out=tmp_path)
+    assert open_contest(tmp_path).scores.sel(model=["A"]).equals(first)
 
 
 def test_benchmarks():
@@ -121,8 +154,9 @@ def test_the_mixture_is_the_fits_forecast_even_at_a_ragged_edge():
 
 def test_a_rolling_window_and_an_own_start():
     entries = {"AR": Autoregression(), "early": Entry(Autoregression(), start="1980Q1")}
+    entries["late"] = Entry(Autoregression(), start="1984Q1")
     rolled = compare(entries, origins="1990Q1", start="1981Q1", window=20).scores["mean"]
-    for model, first in (("AR", "1985Q2"), ("early", "1984Q2")):
+    for model, first in (("AR", "1985Q2"), ("early", "1984Q2"), ("late", "1985Q2")):
         assert_allclose(
             rolled.sel(model=model), compare(SIMPLE, DATA[first:], "1990Q1").scores["mean"][1]
         )
@@ -148,6 +182,13 @@ def test_real_time_data(release):
     assert_allclose(own["mean"], DATA.loc["1990Q1"] + np.array([1, 0]))
     revision = 18 if release == "latest" else release
     assert_allclose(own["mean"] - own["error"], DATA.loc["1990Q2"] + np.array([revision, 0]))
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_releases_are_counted_whatever_the_delay(delay):
+    vintages = Vintages({"y": _triangle()}, delay=delay, release=2)
+    outcomes = compare(SIMPLE, vintages, "1990Q1").outcomes["y"]
+    assert outcomes["1991Q1"] == pytest.approx(DATA["y"]["1991Q1"] + 2)
 
 
 def test_the_philadelphia_feds_vintages():

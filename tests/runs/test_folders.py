@@ -228,7 +228,11 @@ def test_a_real_run_is_killed_and_resumed(tmp_path):
     for interruption in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
         goal = written() + rng.integers(10, 45)
         with subprocess.Popen(
-            [sys.executable, "job.py"], cwd=tmp_path, stderr=subprocess.DEVNULL
+            [sys.executable, "job.py"],
+            cwd=tmp_path,
+            stderr=subprocess.DEVNULL,
+            # A shell's background jobs ignore Ctrl-C, and their children would too.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             while written() < goal and process.poll() is None:
                 time.sleep(0.005)

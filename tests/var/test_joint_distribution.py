@@ -179,12 +179,16 @@ class Joint:
             for x in (direct, alternated)
         )
         first, second = (np.hstack([x, x**2]) for x in (first, second))
-        second = second.reshape(chains, sweeps, -1).mean(axis=1)
-        error = np.sqrt(first.var(axis=0) / len(first) + second.var(axis=0) / chains + 1e-24)
+        # The chains give only their autocorrelation. The spread of so few skewed values would move
+        # with their mean, and give the scores long tails.
+        lasting = second.reshape(chains, sweeps, -1).mean(axis=1).var(axis=0)
+        lasting /= second.var(axis=0) + 1e-24
+        spread = np.vstack([first, second[::sweeps]]).var(axis=0)
+        error = np.sqrt(spread * (1 / len(first) + lasting / chains) + 1e-24)
         return np.abs((first.mean(axis=0) - second.mean(axis=0)) / error).max()
 
 
-# Some 130 statistics are compared, in each of 14 models.
+# Some 130 statistics are compared, in each model.
 LIMIT = 4.3
 
 
@@ -259,6 +263,6 @@ def _indicators_favour_drift(patch):
 )
 def test_a_broken_step_is_caught(name, fault, monkeypatch):
     fault(monkeypatch)
-    score = Joint(name).largest_score(400, 12)
+    score = Joint(name).largest_score(1200 if name == "constant" else 400, 12)
     print(f"{name}, {fault.__name__}: {score:.1f}")
     assert score > LIMIT

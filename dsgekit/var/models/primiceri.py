@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from dsgekit.errors import OptionError, require_count
-from dsgekit.numerics.jit import Floats, allocating
+from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
 from dsgekit.var.chains import SweepError
 from dsgekit.var.design import Design
@@ -31,6 +31,14 @@ from dsgekit.var.spec import require_switch
 from dsgekit.var.steps.hyperparameters import as_hyperprior, log_hyperprior, stretch
 from dsgekit.var.steps.laws import InverseWishart, cholesky, forward, log_volume
 from dsgekit.var.steps.paths import smoothed_draw
+from dsgekit.var.steps.walks import (
+    fitted,
+    regressors_of_impact,
+    regressors_of_shocks,
+    squared_steps,
+    stretch_columns,
+    times_impact,
+)
 
 _PARTS = ("coefficients", "impact", "log_variance")
 _SCALES = dict(zip(_PARTS, ("coefficient_drift", "impact_drift", "volatility_drift"), strict=True))
@@ -81,63 +89,6 @@ class Walk(NamedTuple):
     start_root: Floats
     scale: Floats  # dof * V
     dof: float
-
-
-@allocating
-def _stretch_columns(
-    path: Floats,
-    values: Floats,
-    variances: Floats,
-    start_mean: Floats,
-    start_variance: float,
-    tightness: Floats,
-    dof: float,
-    normals: Floats,
-    hurdles: Floats,
-) -> Floats:
-    """A Metropolis step on each column's factor c, whose log has the prior
-    -dof log c - tightness / (2 c^2). Works in place, and gives the factors."""
-    factors = np.ones(path.shape[1])
-    for i in range(len(factors)):
-        centre = slope = bend = 0.0
-        for t in range(len(path)):
-            centre += path[t, i] / len(path)
-        for t in range(len(path)):
-            slope += (path[t, i] - centre) * (values[t, i] - path[t, i]) / variances[t, i]
-            bend += (path[t, i] - centre) ** 2 / variances[t, i]
-        slope += (path[0, i] - centre) * (start_mean[i] - path[0, i]) / start_variance
-        bend += (path[0, i] - centre) ** 2 / start_variance
-        factor = math.exp(0.2 * normals[i])
-        gain = (factor - 1) * (slope - (factor - 1) * bend / 2) - dof * math.log(factor)
-        if gain - tightness[i] * (factor**-2 - 1) / 2 > -hurdles[i]:
-            factors[i] = factor
-            for t in range(len(path)):
-                path[t, i] = centre + factor * (path[t, i] - centre)
-    return factors
-
-
-@allocating
-def _times_impact(impact: Floats, values: Floats) -> Floats:
-    """A_t @ values[t], from A's free elements."""
-    result = values.copy()
-    for t in range(len(values)):
-        for i in range(1, values.shape[1]):
-            for j in range(i):
-                result[t, i] += impact[t, i * (i - 1) // 2 + j] * values[t, j]
-    return result
-
-
-@allocating
-def _regressors_of_shocks(impact: Floats, x: Floats, size: int) -> Floats:
-    """By date, A_t (x) x_t'."""
-    design, width = np.zeros((len(x), size, size * x.shape[1])), x.shape[1]
-    for t in range(len(x)):
-        for i in range(size):
-            for j in range(i + 1):
-                weight = 1.0 if i == j else impact[t, i * (i - 1) // 2 + j]
-                for k in range(width):
-                    design[t, i, j * width + k] = weight * x[t, k]
-    return design
 
 
 class PrimiceriSampler(StateSpaceSampler):
@@ -191,7 +142,6 @@ class PrimiceriSampler(StateSpaceSampler):
             )
             for part, walks in self.walks.items()
         }
-        self._pairs = np.tril_indices(size, -1)
         switches = (
             model.drifting_mean,
             model.drifting_covariance in (True, "impact") and size > 1,
@@ -247,9 +197,6 @@ class PrimiceriSampler(StateSpaceSampler):
         arrays = state | {"coefficients": self.coefficients(state["coefficients"])}
         return arrays | {part: arrays[part][0] for part in _PARTS if part not in self.drifting}
 
-    def _fitted(self, path: Floats) -> Floats:
-        return np.einsum("tik,tk->ti", path.reshape(len(path), self.design.size, -1), self.x)
-
     def _path(
         self, state: Arrays, part: str, observed: tuple[Floats, ...], rng: np.random.Generator
     ) -> Floats:
@@ -262,8 +209,8 @@ class PrimiceriSampler(StateSpaceSampler):
         return is_stable(self.coefficients(path), self.design.lags)
 
     def _draw_coefficients(self, state: Arrays, rng: np.random.Generator) -> None:
-        design = _regressors_of_shocks(state["impact"], self.x, self.design.size)
-        observed = design, _times_impact(state["impact"], self.y), np.exp(state["log_variance"])
+        design = regressors_of_shocks(state["impact"], self.x, self.design.size)
+        observed = design, times_impact(state["impact"], self.y), np.exp(state["log_variance"])
         for _ in range(_TRIES_FOR_STABILITY):
             path = self._path(state, "coefficients", observed, rng)
             if not self._model.stable:
@@ -287,15 +234,14 @@ class PrimiceriSampler(StateSpaceSampler):
 
     def _draw_impact(self, state: Arrays, rng: np.random.Generator) -> None:
         """Its rows are independent, and one pass draws them all."""
-        errors, (rows, columns) = self.y - self._fitted(state["coefficients"]), self._pairs
-        if len(rows):
-            design = np.zeros((len(errors), self.design.size - 1, len(rows)))
-            design[:, rows - 1, np.arange(len(rows))] = -errors[:, columns]
+        if self.design.size > 1:
+            errors = self.y - fitted(state["coefficients"], self.x)
+            design = regressors_of_impact(errors)
             observed = design, errors[:, 1:], np.exp(state["log_variance"][:, 1:])
             state["impact"] = self._path(state, "impact", observed, rng)
 
     def _draw_volatilities(self, state: Arrays, rng: np.random.Generator) -> None:
-        shocks = _times_impact(state["impact"], self.y - self._fitted(state["coefficients"]))
+        shocks = times_impact(state["impact"], self.y - fitted(state["coefficients"], self.x))
         old = state["log_variance"]
         observed = self.mixture.observe(shocks, old, rng)
         new = self._path(state, "log_variance", (self._identities, *observed), rng)
@@ -311,17 +257,13 @@ class PrimiceriSampler(StateSpaceSampler):
         variance about its mean together with its row of the root of W. Without this their sizes
         take a thousand sweeps to forget themselves."""
         walk, root = self.walks["log_variance"][0], state["log_variance root"]
-        inverse = forward(root, self._identities[0])
-        tightness = state["volatility_drift"] ** 2 * walk.scale[0, 0] * (inverse**2).sum(axis=0)
-        prior = walk.mean, walk.start_root[0, 0] ** 2, tightness, float(walk.dof)
+        scale = float(state["volatility_drift"]) ** 2 * walk.scale[0, 0]
+        prior = walk.mean, walk.start_root[0, 0] ** 2, scale, float(walk.dof)
         randoms = rng.standard_normal(len(root)), rng.standard_exponential(len(root))
-        root *= _stretch_columns(state["log_variance"], values, variances, *prior, *randoms)[
-            :, None
-        ]
+        stretch_columns(state["log_variance"], root, values, variances, *prior, *randoms)
 
     def _squares(self, state: Arrays, part: str) -> list[Floats]:
-        moves = state[part][1:] - state[part][:-1]
-        squares = moves.T @ moves
+        squares = squared_steps(state[part])
         return [squares[walk.columns, walk.columns] for walk in self.walks[part]]
 
     def _log_density_of_scale(
@@ -352,14 +294,14 @@ class PrimiceriSampler(StateSpaceSampler):
         self, state: Arrays, part: str, moves: Floats
     ) -> Callable[[float], float]:
         """Of the part's path with (factor - 1) * moves added."""
-        errors = self.y - self._fitted(state["coefficients"])
-        shocks, path = _times_impact(state["impact"], errors), state[part]
+        errors = self.y - fitted(state["coefficients"], self.x)
+        shocks, path = times_impact(state["impact"], errors), state[part]
         if part == "log_variance":
             return lambda factor: self.mixture.likelihood(shocks, path + (factor - 1) * moves)
         if part == "impact":
-            shift: Floats = _times_impact(moves, errors) - errors
+            shift: Floats = times_impact(moves, errors) - errors
         else:
-            shift = -_times_impact(state["impact"], self._fitted(moves))
+            shift = -times_impact(state["impact"], fitted(moves, self.x))
         weighted = shift * np.exp(-state["log_variance"])
         slope, bend = np.vdot(weighted, shocks), np.vdot(weighted, shift)
         return lambda factor: float(-(factor - 1) * (slope + (factor - 1) * bend / 2))
