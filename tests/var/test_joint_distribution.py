@@ -193,7 +193,7 @@ LIMIT = 4.3
 
 
 @pytest.mark.parametrize(
-    ("chains", "sweeps"), [(150, 8), pytest.param(1200, 16, marks=pytest.mark.slow)]
+    ("chains", "sweeps"), [(400, 6), pytest.param(1200, 16, marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("name", CASES)
 def test_the_sweep_keeps_the_joint_law(name, chains, sweeps):
