@@ -53,12 +53,14 @@ def draw(figure: Any, script: str, name: str) -> None:
     figure.savefig(output(script, f"{name}.png"), dpi=80)
 
 
-def both_fits(model: str, data: pd.DataFrame, **effort: Any) -> tuple[dk.Fit, dk.Fit]:
+def both_fits(
+    model: str, data: pd.DataFrame, of_fixed: Mapping[str, Any] | None = None, **effort: Any
+) -> tuple[dk.Fit, dk.Fit]:
     """With drifting parameters under the thesis's weights, and with fixed ones."""
-    options = {"seed": 1} | effort
+    folder = WORK / model
     fits = (
-        dk.estimate(model, data, scaling="thesis", out=WORK / model / "drifting", **options),
-        dk.estimate(model, data, kernel=None, out=WORK / model / "fixed", **options),
+        dk.estimate(model, data, scaling="thesis", seed=1, out=folder / "drifting", **effort),
+        dk.estimate(model, data, kernel=None, seed=1, out=folder / "fixed", **of_fixed or effort),
     )
     print(*fits, sep="\n", flush=True)
     return fits

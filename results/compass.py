@@ -18,7 +18,8 @@ MODELS = {
 
 
 def drift(data: pd.DataFrame) -> None:
-    fit, fixed = both_fits("compass", data, ess=100, chains=2)
+    # The fixed fit mixes slowly, and serves only as a backdrop.
+    fit, fixed = both_fits("compass", data, {"draws": 150, "chains": 2}, ess=100, chains=2)
     save_convergence(fit, __file__)
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])

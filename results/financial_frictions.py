@@ -11,14 +11,14 @@ from dsgekit.evaluate import Entry
 DATES = ["1975Q1", "1982Q1", "1995Q1", "2000Q1", "2004Q1", "2007Q1", "2009Q1", "2011Q4", "2014Q2"]
 SHOWN = ["sd_eta_om", "zeta_spb", "rho_om", "SP", "r_pi", "r_y", "rho", "sd_eta_r"]
 MODELS = {
-    "no frictions": Entry("smets_wouters", kernel=None, draws=80),
-    "fixed": Entry("financial_frictions", kernel=None, draws=80),
-    "drifting": Entry("financial_frictions", scaling="thesis", draws=80),
+    "no frictions": Entry("smets_wouters", kernel=None, draws=50),
+    "fixed": Entry("financial_frictions", kernel=None, draws=50),
+    "drifting": Entry("financial_frictions", scaling="thesis", draws=50),
 }
 
 
 def drift(data: pd.DataFrame) -> None:
-    fit, fixed = both_fits("financial_frictions", data.loc["1970Q1":"2014Q2"], ess=200)
+    fit, fixed = both_fits("financial_frictions", data.loc["1970Q1":"2014Q2"], ess=100)
     save_convergence(fit, __file__)
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     table = fit.mean.loc[DATES, SHOWN].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])

@@ -9,7 +9,7 @@ from local_var_monte_carlo import DATES, LENGTHS, beside, sample
 
 import dsgekit as dk
 
-REPLICATIONS, TRAINING = 30, 30
+REPLICATIONS, TRAINING = 20, 30
 CASE = ("IV", "state space")
 THESIS = [
     (-0.0094, 0.1332, 0.8922, -0.0372, 0.3934, 0.8040),

@@ -16,7 +16,7 @@ MEDIUM = [
     *["CPIAUCSL", "PNFIx", "PCECC96", "UNRATE", "INDPRO", "AWHMAN", "COMPRNFB", "PPIACO"],
     *["PCECTPI", "PPICMM", "BAA10YM", "S&P 500", "PAYEMS", "HOUST"],
 ]
-CHAINS = {"chains": 1, "warmup": 500, "draws": 200, "thin": 3}
+CHAINS = {"chains": 1, "warmup": 500, "draws": 150, "thin": 2}
 # The local Gibbs samplers forget their start within a few sweeps.
 GIBBS = {"chains": 1, "warmup": 25, "draws": 150}
 

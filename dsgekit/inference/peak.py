@@ -25,6 +25,8 @@ def highest_point(
     """Its coordinates, and the mode that led to it. It may lie on a bound."""
     coordinates = Coordinates(evaluator.blueprint.priors)
 
+    # A line search may try a point so far out that its slopes overflow. It is then rejected.
+    @np.errstate(over="ignore", invalid="ignore")
     def objective(point: Floats, gradient: Floats) -> float:
         value = evaluator.log_density(weights, coordinates.to_parameters(point), gradient)
         gradient *= coordinates.slopes(point)
