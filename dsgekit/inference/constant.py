@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from dsgekit.inference.climb import Climber, Top
 from dsgekit.inference.coordinates import Coordinates
-from dsgekit.inference.modes import ModeFinder, climb, fixed_modes
+from dsgekit.inference.modes import ModeFinder, fixed_modes
 from dsgekit.inference.volatility import drifting_shocks
 from dsgekit.inference.weights import Weighting
 from dsgekit.model.evaluator import Blueprint, Evaluator
@@ -31,7 +32,7 @@ class ConstantModel:
         self._rows = [weighting.row(date) for date in weighting.grid()]
         self._mode = fixed_modes(self._evaluator, self._whole, rng)[0]
         finder = ModeFinder(self._evaluator, self._rows[len(self._rows) // 2])
-        self._local_factor = finder.describe(self._mode.location, 0.0).factor
+        self._local_factor = finder.describe(Top(self._mode.location, 0.0)).factor
         names = [prior.name for prior in blueprint.priors]
         sizes = drifting_shocks(spec, names) if drifting else {}
         self.tested = np.flatnonzero(~np.isin(names, list(sizes)))
@@ -58,7 +59,7 @@ class ConstantModel:
         def objective(point: Floats, gradient: Floats) -> float:
             return self._evaluator.log_density(weights, point, gradient, unconstrained=True)
 
-        return climb(objective, start, factor, tolerance=0.02)[0]
+        return Climber(self._evaluator, objective, factor, tolerance=0.02).top(start).point
 
     def wander(self, rng: np.random.Generator | None) -> Floats:
         blueprint, mode = self._evaluator.blueprint, self._mode

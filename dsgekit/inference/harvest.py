@@ -84,12 +84,12 @@ def harvest(
         def error_of(values: Floats, weights: Floats = weights) -> Floats:
             return np.sqrt(pool.variance_of_mean(values, weights, kept))
 
-        peak, _ = highest_point(evaluator, problem.weighting.row(date), home.modes[:3])
+        top, _ = highest_point(evaluator, problem.weighting.row(date), home.modes[:3])
         outcomes[date] = date_result(
             problem,
             pool.values[resample(weights, effort.draws, rng)],
             precision,
-            coordinates.to_parameters(peak),
+            coordinates.to_parameters(top.point),
             describe_modes(pool.values, weights.ravel(), labels, error_of),
             home.tally // len(home.dates) + (home.tally % len(home.dates) > home.dates.index(date)),
             home.notes,

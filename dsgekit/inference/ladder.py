@@ -55,6 +55,10 @@ class Walker:
         self._pricing = problem.weighting.matrix(rung.priced)
         self._padded = self._pricing[rung.priced.index(rung.date)]
         self._ends = sorted({np.flatnonzero(row)[-1] + 1 for row in self._pricing}, reverse=True)
+        edges = rung.mixture.edges
+        normals = np.reshape([edge.normal for edge in edges], (-1, len(rung.factor))) @ rung.factor
+        self._widths = np.linalg.norm(normals, axis=1)
+        self._normals = normals / self._widths[:, None]
         self.acceptance = self.divergences = self.jumps = self.swaps = 0.0
 
     def evaluate(self, point: Floats) -> State | None:
@@ -100,14 +104,16 @@ class Walker:
         point = state.point.copy()
         # Steps of varying length get through the necks where a root nears one.
         step = self.step * rng.uniform(0.7, 1.3)
-        normals, uniforms = rng.normal(size=len(point)), rng.random(UNIFORMS)
+        momentum, uniforms = rng.normal(size=len(point)), rng.random(UNIFORMS)
         acceptance, diverged = nuts_transition(
             self._evaluator.handle,
             self._short,
             point,
             self.rung.factor,
+            self._normals,
+            np.array([edge.depth(point) for edge in self.rung.mixture.edges]) / self._widths,
             step,
-            normals,
+            momentum,
             uniforms,
             path,
         )

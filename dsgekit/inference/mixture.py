@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsgekit.inference.edge import distinct
 from dsgekit.inference.modes import Mode
 from dsgekit.numerics.jit import Floats, Ints
 
@@ -18,6 +19,7 @@ class Mixture:
 
     def __init__(self, modes: Sequence[Mode]) -> None:
         self.centres = np.array([mode.location for mode in modes])
+        self.edges = distinct((edge for mode in modes for edge in mode.edges), modes[0].factor)
         base, factors = modes[0].factor, []
         for mode in modes:
             # Symmetric stretches of one factor leave alone what the modes have in common. Going

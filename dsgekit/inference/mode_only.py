@@ -9,7 +9,7 @@ import xarray as xr
 from dsgekit.inference.coordinates import Coordinates
 from dsgekit.inference.mixture import Mixture
 from dsgekit.inference.modes import Mode
-from dsgekit.inference.peak import highest_point
+from dsgekit.inference.peak import highest_point, notes_on_edge
 from dsgekit.inference.pooling import Precision
 from dsgekit.inference.problem import Effort, Problem
 from dsgekit.inference.result import date_result
@@ -24,8 +24,8 @@ def _result(
     problem: Problem, date: int, modes: list[Mode], tally: Ints, _: np.random.Generator
 ) -> xr.Dataset:
     evaluator, coordinates = Evaluator(problem.blueprint), Coordinates(problem.blueprint.priors)
-    point, highest = highest_point(evaluator, problem.weighting.row(date), modes[:3])
-    peak, mixture = coordinates.to_parameters(point), Mixture(modes)
+    top, highest = highest_point(evaluator, problem.weighting.row(date), modes[:3])
+    peak, mixture = coordinates.to_parameters(top.point), Mixture(modes)
     table = {
         "mode_share": ("mode", mixture.masses),
         "mode_share_mcse": ("mode", np.full(len(modes), np.nan)),
@@ -36,7 +36,8 @@ def _result(
         ),
     }
     unknown = Precision(*np.full((3, len(peak)), np.nan))
-    return date_result(problem, peak[None, None], unknown, peak, table, tally + evaluator.tally, [])
+    tally, notes = tally + evaluator.tally, notes_on_edge(evaluator, top, highest)
+    return date_result(problem, peak[None, None], unknown, peak, table, tally, notes)
 
 
 def find_modes(problem: Problem, dates: Sequence[int], effort: Effort, job: Job) -> None:

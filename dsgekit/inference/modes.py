@@ -1,21 +1,19 @@
 """Finds a date's modes, in unconstrained coordinates, where none can lie on a bound."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-import scipy.optimize
 
 from dsgekit.errors import SolutionError
+from dsgekit.inference.climb import Climber, Objective, Top
 from dsgekit.inference.coordinates import Coordinates
+from dsgekit.inference.edge import Edge, EdgeFinder
 from dsgekit.model.evaluator import Evaluator
 from dsgekit.numerics.jit import Floats
 from dsgekit.numerics.status import REASONS
-
-# Fills in the gradient and returns the log density.
-Objective = Callable[[Floats, Floats], float]
 
 _MOST_MODES = 8
 # By the Laplace approximation, which can be out by a factor of ten or more.
@@ -27,6 +25,7 @@ class Mode:
     location: Floats
     log_density: float
     factor: Floats  # factor @ factor.T is the inverse curvature
+    edges: Sequence[Edge] = ()  # those that its mass may reach
 
     @property
     def log_mass(self) -> float:
@@ -38,42 +37,6 @@ class Mode:
 
 class _Reached(Exception):
     """The search has come to a mode that is known already."""
-
-
-def climb(
-    objective: Objective,
-    start: Floats,
-    factor: Floats,
-    known: Sequence[Mode] = (),
-    tolerance: float = 2e-3,
-) -> tuple[Floats, float]:
-    """L-BFGS in the coordinates that `factor` makes round."""
-    gradient = np.zeros(len(start))
-    best = (start, objective(start, gradient))
-    whiteners = [(mode.location, np.linalg.inv(mode.factor)) for mode in known]
-
-    def loss(step: Floats, origin: Floats, level: float) -> tuple[float, Floats]:
-        nonlocal best
-        point = origin + factor @ step
-        value = objective(point, gradient)
-        if value == -math.inf:
-            # The line search backs away from a high finite value, but gives up at infinity.
-            return 1e3 - level, np.zeros(len(step))
-        if value > best[1]:
-            best = (point, value)
-            if any(np.sum((w @ (point - centre)) ** 2) < 0.25 for centre, w in whiteners):
-                raise _Reached
-        return -value, -gradient @ factor
-
-    for _ in range(5 if best[1] > -math.inf else 0):
-        before = best[1]
-        options = {"gtol": tolerance, "ftol": 1e-12, "maxcor": 30, "maxfun": 1500}
-        result = scipy.optimize.minimize(
-            loss, np.zeros(len(start)), best, "L-BFGS-B", jac=True, options=options
-        )
-        if np.abs(result.jac).max() < 5 * tolerance or best[1] < before + 1e-6:
-            break
-    return best
 
 
 def curvature(objective: Objective, point: Floats, steps: Floats) -> Floats:
@@ -101,22 +64,33 @@ class ModeFinder:
     def _objective(self, point: Floats, gradient: Floats) -> float:
         return self._evaluator.log_density(self._weights, point, gradient, unconstrained=True)
 
-    def describe(self, location: Floats, value: float) -> Mode:
-        spread = self._spread
-        scaled = curvature(self._objective, location, 1e-6 * spread) * np.outer(spread, spread)
-        values, vectors = np.linalg.eigh(scaled)
+    def describe(self, top: Top) -> Mode:
+        spread, (location, value, pressed) = self._spread, top
+        strength = curvature(self._objective, location, 1e-6 * spread)
+        for edge in pressed:
+            strength += np.outer(edge.normal, edge.normal) / edge.depth(location) ** 2
+        values, vectors = np.linalg.eigh(strength * np.outer(spread, spread))
         # A flat or upturned direction gets about the prior's width.
         widths = np.maximum(np.abs(values), 0.25) ** -0.5
-        return Mode(location, value, np.ascontiguousarray(spread[:, None] * vectors * widths))
+        factor = np.ascontiguousarray(spread[:, None] * vectors * widths)
+        edges = EdgeFinder(self._evaluator, factor).near(location, pressed)
+        return Mode(location, value, factor, edges)
 
     def _climb_from(self, start: Floats, factor: Floats) -> None:
+        whiteners = [(mode.location, np.linalg.inv(mode.factor)) for mode in self.modes]
+
+        def stop_at_known(point: Floats) -> None:
+            if any(np.sum((w @ (point - centre)) ** 2) < 0.25 for centre, w in whiteners):
+                raise _Reached
+
         try:
-            location, value = climb(self._objective, start, factor, self.modes)
+            climber = Climber(self._evaluator, self._objective, factor, watch=stop_at_known)
+            top = climber.centre(start)
         except _Reached:
             return
         highest = max((mode.log_density for mode in self.modes), default=-math.inf)
-        if value > highest - 25 and all(mode.distance(location) > 0.5 for mode in self.modes):
-            self.modes.append(self.describe(location, value))
+        if top.value > highest - 25 and all(mode.distance(top.point) > 0.5 for mode in self.modes):
+            self.modes.append(self.describe(top))
             self.modes.sort(key=lambda mode: -mode.log_mass)
 
     def follow(self, neighbours: Iterable[Mode]) -> None:

@@ -58,37 +58,98 @@ def _place(out: Floats, origin: Floats, factor: Floats, offset: Floats) -> None:
         out[i] = total
 
 
+@compiled
+def _height(
+    handle: Ints, weights: Floats, origin: Floats, factor: Floats, path: Trajectory, here: int
+) -> float:
+    """The potential energy. The gradient is left in the path."""
+    _place(path.point, origin, factor, path.offset[here])
+    return -log_density(handle, weights, path.point, path.gradient, True)
+
+
+@compiled
+def _nearest_edge(normals: Floats, depths: Floats, offset: Floats) -> int:
+    nearest, least = 0, math.inf
+    for k in range(len(depths)):
+        depth = depths[k]
+        for i in range(len(offset)):
+            depth += normals[k, i] * offset[i]
+        if depth < least:
+            nearest, least = k, depth
+    return nearest
+
+
+@compiled
+def _bounce(
+    handle: Ints,
+    weights: Floats,
+    origin: Floats,
+    factor: Floats,
+    normals: Floats,
+    depths: Floats,
+    path: Trajectory,
+    here: int,
+    source: int,
+    move: float,
+) -> float:
+    """In place of a step to a rejected point: move along the edge, and reverse the speed across.
+
+    That costs no energy. The step back bounces likewise just when the part across would by itself
+    be rejected at the same edge. This is checked, so the move is exact however rough the planes.
+    """
+    offset, momentum = path.offset[here], path.momentum[here]
+    edge, across = _nearest_edge(normals, depths, offset), 0.0
+    for i in range(len(offset)):
+        across += normals[edge, i] * momentum[i]
+    for i in range(len(offset)):
+        offset[i] = path.offset[source, i] + move * across * normals[edge, i]
+    if move * across >= 0.0 or _nearest_edge(normals, depths, offset) != edge:
+        return math.inf
+    if _height(handle, weights, origin, factor, path, here) < math.inf:
+        return math.inf
+    for i in range(len(offset)):
+        offset[i] = path.offset[source, i] + move * (momentum[i] - across * normals[edge, i])
+        momentum[i] -= 2.0 * across * normals[edge, i]
+    return _height(handle, weights, origin, factor, path, here)
+
+
 @entry_point
 def nuts_transition(
     handle: Ints,
     weights: Floats,
     point: Floats,
     factor: Floats,
-    step: float,
     normals: Floats,
+    depths: Floats,
+    step: float,
+    momentum: Floats,
     uniforms: Floats,
     path: Trajectory,
 ) -> tuple[float, bool]:
     """Move `point` in place. Returns the mean acceptance probability, and whether it diverged.
 
-    factor @ factor.T is the inverse of the mass matrix.
+    factor @ factor.T is the inverse of the mass matrix. In the round coordinates, the edges near
+    the posterior have these unit normals, and the point lies at these depths inside them.
     """
     size = len(point)
     first = last = chosen = 2**MAX_DEPTH
     # The start is treated as a step of length zero, so that the density is called in one place.
     here, source, move = first, first, 0.0
     for i in range(size):
-        path.offset[here, i], path.momentum[here, i], path.force[here, i] = 0.0, normals[i], 0.0
+        path.offset[here, i], path.momentum[here, i], path.force[here, i] = 0.0, momentum[i], 0.0
     start_energy = mass = subtree_mass = accepted = 0.0
     steps = depth = grown = direction = candidate = 0
     diverged = False
     while True:
         for i in range(size):
             path.momentum[here, i] = path.momentum[source, i] + 0.5 * move * path.force[source, i]
-            path.offset[here, i] = path.offset[source, i] + move * path.momentum[here, i]
             path.force[here, i] = 0.0
-        _place(path.point, point, factor, path.offset[here])
-        energy = -log_density(handle, weights, path.point, path.gradient, True)
+            path.offset[here, i] = path.offset[source, i] + move * path.momentum[here, i]
+        energy = _height(handle, weights, point, factor, path, here)
+        if energy == math.inf and len(depths):
+            energy = _bounce(
+                handle, weights, point, factor, normals, depths, path, here, source, move
+            )
         for i in range(size):
             for j in range(size):
                 path.force[here, j] += factor[i, j] * path.gradient[i]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsgekit.inference.climb import Climber, Top
 from dsgekit.inference.coordinates import Coordinates
-from dsgekit.inference.modes import Mode, climb, curvature
+from dsgekit.inference.modes import Mode, curvature
 from dsgekit.model.evaluator import Evaluator
 from dsgekit.numerics.jit import Floats
 
@@ -19,10 +20,8 @@ class Peak:
     notes: list[str]
 
 
-def highest_point(
-    evaluator: Evaluator, weights: Floats, modes: Sequence[Mode]
-) -> tuple[Floats, Mode]:
-    """Its coordinates, and the mode that led to it. It may lie on a bound."""
+def highest_point(evaluator: Evaluator, weights: Floats, modes: Sequence[Mode]) -> tuple[Top, Mode]:
+    """With the mode that led to it. It may lie on a bound, or on an edge."""
     coordinates = Coordinates(evaluator.blueprint.priors)
 
     # A line search may try a point so far out that its slopes overflow. It is then rejected.
@@ -32,20 +31,28 @@ def highest_point(
         gradient *= coordinates.slopes(point)
         return value
 
-    climbs = [climb(objective, mode.location, mode.factor) for mode in modes]
-    best = int(np.argmax([value for _, value in climbs]))
-    return climbs[best][0], modes[best]
+    tops = [Climber(evaluator, objective, mode.factor).top(mode.location) for mode in modes]
+    return max(zip(tops, modes, strict=True), key=lambda pair: pair[0].value)
+
+
+def notes_on_edge(evaluator: Evaluator, top: Top, mode: Mode) -> list[str]:
+    priors, spread = evaluator.blueprint.priors, np.linalg.norm(mode.factor, axis=1)
+    names = [priors[int(np.argmax(np.abs(edge.normal) * spread))].name for edge in top.edges]
+    return [
+        f"the mode is on the edge of the values of {name} that give a unique solution"
+        for name in dict.fromkeys(names)
+    ]
 
 
 def find_peak(evaluator: Evaluator, weights: Floats, modes: Sequence[Mode]) -> Peak:
     priors = evaluator.blueprint.priors
     coordinates, names = Coordinates(priors), np.array([prior.name for prior in priors])
-    point, mode = highest_point(evaluator, weights, modes)
-    values = coordinates.to_parameters(point)
+    top, mode = highest_point(evaluator, weights, modes)
+    values = coordinates.to_parameters(top.point)
     factor = coordinates.slopes(mode.location)[:, None] * mode.factor
     spread = np.linalg.norm(factor, axis=1)
 
-    notes = []
+    notes = notes_on_edge(evaluator, top, mode)
     on_bound = np.minimum(values - coordinates.lower, coordinates.upper - values) < 0.02 * spread
     if on_bound.any():
         notes.append(f"the mode is on a bound for {', '.join(names[on_bound])}")

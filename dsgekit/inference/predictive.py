@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from dsgekit.inference.modes import Mode, ModeFinder, climb
+from dsgekit.inference.climb import Climber
+from dsgekit.inference.modes import Mode, ModeFinder
 from dsgekit.inference.weights import Weighting
 from dsgekit.model.evaluator import Blueprint, Evaluator
 from dsgekit.numerics.jit import Floats
@@ -42,8 +44,9 @@ def predictive_scores(
             def objective(point: Floats, gradient: Floats, weights: Floats = weights) -> float:
                 return evaluator.log_density(weights, point, gradient, unconstrained=True)
 
-            found = climb(objective, modes[0].location, modes[0].factor, tolerance=0.02)
-            modes[0] = Mode(*found, modes[0].factor)
+            climber = Climber(evaluator, objective, modes[0].factor, tolerance=0.02)
+            found = climber.centre(modes[0].location)
+            modes[0] = replace(modes[0], location=found.point, log_density=found.value)
         value = evaluator.log_density(np.ones(seen + 1), modes[0].location, unconstrained=True)
         scores.append(evaluator.engine.terms[seen] if value > -math.inf else -math.inf)
     return np.array(scores)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dsgekit.errors import SolutionError
+from dsgekit.inference.edge import Edge
 from dsgekit.inference.modes import Mode, ModeFinder
 from dsgekit.inference.problem import Problem
 from dsgekit.model.evaluator import Evaluator
@@ -25,11 +26,17 @@ def pack_modes(modes: Sequence[Mode]) -> Arrays:
         "location": np.array([mode.location for mode in modes]),
         "log_density": np.array([mode.log_density for mode in modes]),
         "factor": np.array([mode.factor for mode in modes]),
+        "edges": np.array([(edge.point, edge.normal) for mode in modes for edge in mode.edges]),
+        "mode_of_edge": np.array([k for k, mode in enumerate(modes) for _ in mode.edges], int),
     }
 
 
 def unpack_modes(packed: Arrays) -> list[Mode]:
-    return list(map(Mode, packed["location"], packed["log_density"], packed["factor"]))
+    edges: list[list[Edge]] = [[] for _ in packed["location"]]
+    # The checkpoints of earlier releases have none.
+    for k, edge in zip(packed.get("mode_of_edge", []), packed.get("edges", []), strict=True):
+        edges[k].append(Edge(*edge))
+    return list(map(Mode, packed["location"], packed["log_density"], packed["factor"], edges))
 
 
 def _search(

@@ -50,7 +50,7 @@ def held_settings(
     weights = make_weighting(len(sample.frame), sample.presample, None).row(0)
     modes = fixed_modes(evaluator, weights, np.random.default_rng(0))
     peak = Coordinates(list(priors.values())).to_parameters(
-        highest_point(evaluator, weights, modes)[0]
+        highest_point(evaluator, weights, modes)[0].point
     )
     held = {name: float(value) for name, value in zip(priors, peak, strict=True) if name in names}
     return {"held": held, "held_at_mode": True}

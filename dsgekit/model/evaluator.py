@@ -67,6 +67,7 @@ class _Helper:
         self.engine: Engine
         self._start: DiffuseStart
         self.recorded: tuple[Ints, Floats] | None = None
+        self.skips_qz = False
         self.interruptions: list[BaseException] = []
 
     def guarded(self, step: Callable[[bool], Status]) -> Any:
@@ -81,6 +82,8 @@ class _Helper:
         return _CALLBACK(run)
 
     def qz(self, _: bool) -> Status:
+        if self.skips_qz:
+            return Status.UNDECIDED
         pattern, registers, rule = (
             self.engine.program.pattern,
             self.engine.registers,
@@ -207,6 +210,17 @@ class Evaluator:
     def tally(self) -> Ints:
         """Evaluations so far, by Status."""
         return np.concatenate([[0], self._target.tally[1:]])
+
+    def verdict(self, point: Floats, without_qz: bool = False) -> Status:
+        """Solve at unconstrained coordinates. Without QZ, a root near one is UNDECIDED."""
+        self._helper.skips_qz = without_qz
+        # Only a filter that is started refuses a unit root.
+        weights = np.zeros(int(self.blueprint.initial_state == "stationary"))
+        try:
+            self.log_density(weights, point, unconstrained=True)
+        finally:
+            self._helper.skips_qz = False
+        return self.status
 
     def log_density(
         self,

@@ -1,0 +1,146 @@
+"""Posteriors that rise right up to values with no unique solution, against quadrature."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import dsgekit as dk
+from dsgekit.inference.edge import Edge, EdgeFinder
+from dsgekit.inference.modes import ModeFinder
+from tests.support import estimate, model_from, normal_weights, quarterly
+
+# Determinate where a + bend*b^2 + 0.3*b > 1, and stable where c < 1. Otherwise all is normal.
+EDGES = """
+var y x z p s; varexo e u v; parameters a b c;
+model(linear);
+    y = a + e; x = b + u; z = c + v;
+    (a + {bend}*b^2 + 0.3*b)*p = p(+1) + e;
+    s = c*s(-1) + u;
+end;
+shocks; var e; stderr 1; var u; stderr 1; var v; stderr 1; end;
+varobs y x z;
+estimated_params; a, normal_pdf, 1.5, 1; b, normal_pdf, 0, 1; c, normal_pdf, 0.5, 1; end;
+"""
+PRIOR_MEANS = np.array([1.5, 0, 0.5])
+# Not every bounce off a bent edge, or in a corner, can be retraced.
+SOME_STOP = pytest.mark.filterwarnings("ignore:.*trajectories diverged")
+
+
+def _data(means, length=50):
+    noise = np.random.default_rng(0).normal(size=(3, length))
+    series = np.reshape(means, (3, -1)) + noise - noise.mean(axis=1, keepdims=True)
+    return quarterly(**dict(zip("yxz", series, strict=True)))
+
+
+def _unrestricted(data, weights):
+    precision = weights.sum() + 1
+    return (weights @ data.to_numpy() + PRIOR_MEANS) / precision, precision**-0.5
+
+
+def _exact(data, weights, bend):
+    """Means and standard deviations of a, b and c, and the mass that has a unique solution."""
+    centre, sd = _unrestricted(data, weights)
+    b = centre[1] + sd * np.linspace(-9, 9, 721)
+    floor = (1 - bend * b**2 - 0.3 * b - centre[0]) / sd
+    mass = stats.norm.sf(floor) * stats.norm.pdf(b, centre[1], sd) * (b[1] - b[0])
+    above = stats.norm.pdf(floor) / stats.norm.sf(floor)
+    first, second = (np.average(moment, weights=mass) for moment in (above, 1 + floor * above))
+    c = stats.truncnorm((-1 - centre[2]) / sd, (1 - centre[2]) / sd, centre[2], sd)
+    means = np.array([centre[0] + sd * first, np.average(b, weights=mass), c.mean()])
+    spread = np.sqrt(np.average((b - means[1]) ** 2, weights=mass))
+    inside = mass.sum() * np.diff(stats.norm.cdf([-1, 1], centre[2], sd)).item()
+    return means, np.array([sd * np.sqrt(second - first**2), spread, c.std()]), inside
+
+
+def _assert_agrees(table, means, sds):
+    assert (np.abs(table["mean"] - means) < 4.5 * table["mcse_mean"]).all()
+    # An exponential law's s.d. is known to sqrt(2 / ESS).
+    assert (np.abs(table["sd"] / sds - 1) < 4.5 * np.sqrt(2 / table["ess_bulk"])).all()
+
+
+def test_a_flat_edge_stops_no_trajectory():
+    data = _data([0.5, 0.2, 0.0])
+    fit = estimate(model_from(EDGES.format(bend=0)), data, kernel=None, draws=1000)
+    _assert_agrees(fit.summary(), *_exact(data, np.ones(50), 0)[:2])
+    assert fit.diagnostics()["rejected_indeterminate"].item() > 4000
+    assert fit.diagnostics()["divergent"].item() < 0.01
+
+
+@pytest.mark.parametrize("bend", [0.4, -0.4])
+@SOME_STOP
+def test_nuts_is_exact_in_a_corner_of_two_edges(bend):
+    data = _data([0.6, 0.2, 1.1])
+    fit = estimate(model_from(EDGES.format(bend=bend)), data, kernel=None, draws=1500)
+    _assert_agrees(fit.summary(), *_exact(data, np.ones(50), bend)[:2])
+
+
+@SOME_STOP
+def test_bounces_off_wrong_planes_leave_the_posterior_exact(monkeypatch):
+    near, tilt = EdgeFinder.near, np.array([0.2, 0.9, 0.5])
+    monkeypatch.setattr(
+        EdgeFinder, "near", lambda *args: [Edge(e.point, e.normal + tilt) for e in near(*args)]
+    )
+    data = _data([0.8, 0.2, 0.3])
+    fit = estimate(model_from(EDGES.format(bend=0.4)), data, kernel=None, draws=5000)
+    _assert_agrees(fit.summary(), *_exact(data, np.ones(50), 0.4)[:2])
+    assert fit.diagnostics()["divergent"].item() > 0.05
+
+
+@SOME_STOP
+def test_a_posterior_that_drifts_into_the_edge():
+    data = _data(np.linspace([2, 0, 0.2], [0, 0, 0.2], 50).T)
+    fit = estimate(model_from(EDGES.format(bend=0.2)), data, ess=1000)
+    for place in range(0, 50, 7):
+        table = fit.summary().loc[data.index[place]]
+        _assert_agrees(table, *_exact(data, normal_weights(50, place), 0.2)[:2])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_mode_is_the_highest_point_along_the_edge(seed):
+    rng = np.random.default_rng(seed)
+    bend, data = rng.uniform(-0.5, 0.5), _data(rng.uniform([0, -0.5, 0.5], [0.7, 0.5, 1.3]))
+    (a, b, c), sd = _unrestricted(data, np.ones(50))
+
+    def floor(value):
+        return 1 - bend * value**2 - 0.3 * value
+
+    best = optimize.minimize_scalar(lambda v: (floor(v) - a) ** 2 + (v - b) ** 2, (b, b + 0.1)).x
+    with pytest.warns(dk.DsgekitWarning, match="mode is on the edge of the values of [ac] that"):
+        fit = estimate(model_from(EDGES.format(bend=bend)), data, kernel=None, sampler="mode")
+    assert_allclose(fit.mode.iloc[0], [floor(best), best, min(c, 1)], atol=0.03 * sd)
+
+
+@pytest.mark.parametrize("bend", [-0.5, 0.0, 0.2, 0.6])
+def test_searches_from_anywhere_meet_in_one_mode(bend):
+    model, data = model_from(EDGES.format(bend=bend)), _data([0.6, 0.2, 1.1])
+    target = dk.LocalPosterior(model, data, kernel=None)
+    finder = ModeFinder(target._evaluator, target.weights.to_numpy())
+    finder.explore(100, np.random.default_rng(0))
+    (mode,) = finder.result()
+    means, sds, _ = _exact(data, np.ones(50), bend)
+    assert (np.abs(mode.location - means) < 0.5 * sds).all()
+    assert len(mode.edges) == 2
+
+
+def test_an_edge_that_is_only_in_the_way_does_not_stop_the_search():
+    text = EDGES.format(bend=3).replace("a, normal_pdf", "a, 0.1, -9, 9, normal_pdf")
+    text = text.replace("b, normal_pdf", "b, 0.8, -9, 9, normal_pdf")
+    data = _data([1.3, -0.1, 0.5])
+    fit = estimate(model_from(text), data, kernel=None, sampler="mode")
+    centre, sd = _unrestricted(data, np.ones(50))
+    assert_allclose(fit.mode.iloc[0], centre, atol=0.01 * sd)
+
+
+@SOME_STOP
+def test_the_marginal_likelihood_against_an_edge():
+    data = _data([0.6, 0.2, 0.3])
+    fit = estimate(model_from(EDGES.format(bend=0.2)), data, kernel=None, draws=2000)
+    laws = [stats.multivariate_normal(np.full(50, m), np.eye(50) + 1) for m in PRIOR_MEANS]
+    exact = sum(law.logpdf(data[name]) for law, name in zip(laws, data, strict=True))
+    exact += np.log(_exact(data, np.ones(50), 0.2)[2])
+    with pytest.warns(dk.DsgekitWarning, match="on the edge"):
+        found = fit.marginal_likelihood()
+    assert abs(found["harmonic_mean"] - exact) < 4.5 * found["harmonic_mean_mcse"]
+    # Stirling's formula errs by 0.08 for an exponential law.
+    assert abs(found["laplace"] - exact) < 0.15
