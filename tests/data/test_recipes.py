@@ -24,6 +24,16 @@ def test_the_spread_comes_from_a_monthly_download(tmp_path):
     assert list(data) == list(dk.load_model("financial_frictions").observables)
 
 
+def test_the_cpi_observables_are_those_built_from_the_levels():
+    data = dk.build_data("us_financial_cpi", quarterly(BAA10YM=[2.0, 3.0])).loc["1960Q1":"2022Q2"]
+    levels, panel = dk.load_data("us_levels"), dk.load_data("us_panel")
+    per_head = {"dc_obs": panel["PCECC96"], "di_obs": levels["FPI"] / panel["CPIAUCSL"]}
+    for name, series in per_head.items():
+        growth = 100 * np.log(series / levels["CNP16OV"]).diff()
+        assert_allclose(data[name], growth[data.index], rtol=0, atol=1e-3)
+    assert list(data) == list(dk.load_model("financial_frictions").observables)
+
+
 def test_uk_observables():
     data = dk.build_data("uk_compass", shared("data/outside/uk_levels.csv"))
     assert list(data) == list(dk.load_model("compass").observables)
