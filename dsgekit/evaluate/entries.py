@@ -62,7 +62,12 @@ class Entry:
 
 def signature(entry: Entry) -> str:
     model = entry.model._spec.text if isinstance(entry.model, Model) else to_text(entry.model)
-    return json.dumps([model, sorted(map(repr, entry.options.items()))])
+    facts: list[Any] = [model, sorted(map(repr, entry.options.items()))]
+    if isinstance(entry.model, Model) and (external := entry.model._spec.external):
+        # As in a run's folder, a function is known by what it gives for the calibration.
+        values = external.values(entry.model._spec.inputs(None))
+        facts.append({name: f"{value:.10g}" for name, value in sorted(values.items())})
+    return json.dumps(facts)
 
 
 def series_of(entry: Entry, frame: pd.DataFrame, wanted: Sequence[str]) -> list[str]:

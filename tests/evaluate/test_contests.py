@@ -99,6 +99,22 @@ def test_an_estimators_cautions_are_passed_on():
         compare({"L": Entry(var.Legrand(1), **SHORT)}, DATA + 1000, "1990Q1")
 
 
+def test_a_folder_tells_steady_state_functions_apart(tmp_path):
+    path = tmp_path / "model.mod"
+    path.write_text(AUTOREGRESSION.replace("rho;", "rho mu;", 1).replace("+ e;", "+ mu + e;"))
+
+    def entries(mu):
+        def steady_state(values):
+            return {"mu": mu, "y": mu / (1 - values["rho"])}
+
+        return {"A": Entry(dk.load_model(path, steady_state=steady_state), sampler="mode")}
+
+    options = {"origins": "1990Q1", "out": tmp_path / "contest"}
+    assert compare(entries(0.1), **options).scores.equals(compare(entries(0.1), **options).scores)
+    with pytest.raises(dk.DsgekitError, match="'A' is another model"):
+        compare(entries(0.2), **options)
+
+
 def test_a_folder_keeps_one_meaning_for_each_name_and_outcome(tmp_path):
     first = compare({"A": Autoregression()}, out=tmp_path).scores
     with pytest.raises(dk.DsgekitError, match="other outcomes, first of 'y' at 1980Q1"):
