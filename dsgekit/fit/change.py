@@ -1,17 +1,42 @@
 """Evidence that parameters change: between two dates, or at all."""
 
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels, quantile_names, sorted_quantiles
-from dsgekit.inference.estimates import NullModel
+from dsgekit.errors import DsgekitWarning, require_count, require_known
+from dsgekit.inference.estimates import Estimates, NullModel
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.job import Job
 
 _REPLICATIONS_IN_A_TASK = 10
+
+
+def warn_if_near(dates: Sequence[pd.Period], bandwidth: float) -> None:
+    if abs(dates[0].ordinal - dates[1].ordinal) < 2 * bandwidth:
+        message = (
+            f"{dates[0]} and {dates[1]} lie within two bandwidths ({2 * bandwidth:.0f} periods), "
+            "so they rest on much the same data. The probabilities treat them as independent, and "
+            "so understate the evidence of a change."
+        )
+        warnings.warn(message, DsgekitWarning, stacklevel=3)
+
+
+def parameter_draws(
+    estimates: Estimates, dates: Sequence[pd.Period], options: Mapping[str, Any]
+) -> list[xr.DataArray]:
+    require_known(options, ["parameters", "draws"], "option")
+    names = estimates.named(options.get("parameters"))
+    count = require_count(options.get("draws", 10**9), "draws")
+    coords, axes = {"parameter": estimates.parameters}, ("parameter", "draw")
+    arrays = (xr.DataArray(estimates.points(date, count).T, coords, axes) for date in dates)
+    return [array.sel(parameter=names) for array in arrays]
 
 
 def _order_probabilities(before: Floats, after: Floats) -> tuple[float, float]:

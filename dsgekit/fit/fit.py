@@ -1,9 +1,7 @@
 """The result of an estimation."""
 
 import inspect
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +10,11 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from dsgekit.analysis import forecasts, history
-from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import QUANTILES, Quantiles, quantile_levels
-from dsgekit.data.sample import locate
-from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known, require_seed
+from dsgekit.analysis.summaries import QUANTILES, quantile_levels
+from dsgekit.errors import OptionError, require_count, require_known
 from dsgekit.fit import change
 from dsgekit.fit.counterfactual import Counterfactual
-from dsgekit.fit.dynamics import Dynamics
-from dsgekit.fit.families import run_estimator
+from dsgekit.fit.narrative import Narrative
 from dsgekit.inference.estimates import Estimates
 from dsgekit.inference.running import side_job
 from dsgekit.var.identification import make_identification
@@ -29,7 +23,7 @@ from dsgekit.var.state_space import StateSpaceEstimates
 _COMPARABLE = ("irf", "fevd", "local_mean", "volatility", "correlation", "persistence", "activism")
 
 
-class Fit(Dynamics):
+class Fit(Narrative):
     """Posterior draws for each date. Get one from `estimate` or `open_run`.
 
     Methods that draw random numbers take a `seed`, which defaults to the run's.
@@ -39,18 +33,11 @@ class Fit(Dynamics):
         super().__init__(estimates)
         self.model, self.failures = estimates.model, estimates.failures
         self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)
-        self._repeated: dict[pd.Period, Estimates] = {}
 
     def __repr__(self) -> str:
         sample, (first, *rest) = self._estimates.inputs.data.index, self._estimates.describe()
         title = f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {first}"
         return "\n  ".join([title, *rest])
-
-    def _seed(self, seed: int | None) -> int:
-        return int(self._estimates.settings["seed"] if require_seed(seed) is None else seed)  # type: ignore[arg-type]
-
-    def _date(self, date: Any) -> pd.Period:
-        return self.dates[locate(date, self._estimates.chosen())]
 
     def _by_date(self, rows: Any) -> pd.DataFrame:
         columns = pd.Index(self._estimates.parameters, name="parameter")
@@ -109,109 +96,6 @@ class Fit(Dynamics):
         groups = {"posterior": draws.assign_attrs(date=str(dates[0])), "observed_data": observed}
         return xr.DataTree.from_dict(groups)
 
-    def _as_of(self, origin: Any, workers: int | None, progress: bool) -> Estimates:
-        estimates, index = self._estimates, self._estimates.inputs.data.index
-        origin = index[-1 if origin is None else locate(origin, index)]
-        if origin == index[-1] and estimates.last_date in self.dates:
-            return estimates
-        if origin not in self._repeated:
-            data, options = estimates.repetition(origin)
-            again = run_estimator(
-                self.model, data, replace(options, workers=workers, progress=progress)
-            )
-            for message in again.cautions():
-                warnings.warn(message, DsgekitWarning, stacklevel=3)
-            self._repeated[origin] = estimates.viewed_alike(again)
-        return self._repeated[origin]
-
-    def forecast(
-        self,
-        periods: int = 8,
-        *,
-        origin: Any = None,
-        conditions: Any = None,
-        using: Names = None,
-        exogenous: Any = None,
-        variables: Names = None,
-        quantiles: Quantiles = QUANTILES,
-        draws: int = 2000,
-        seed: int | None = None,
-        workers: int | None = None,
-        progress: bool = True,
-    ) -> xr.DataArray:
-        """The predictive density by (date, variable, quantile), by default of the observables.
-
-        origin: the last date that is known; by default the sample's last. For another, or if
-            that date was not estimated, the model is estimated again on the data up to it.
-        conditions: paths that some variables must follow: {"r_obs": [1.0, 1.0, None, 1.25]}, or
-            a frame by date. They inform the state and the shocks, but not the parameters.
-        using: the shocks that bring the conditions about, as surprises. By default all do.
-        exogenous: the future of a VAR's exogenous regressors, in the form of `conditions`.
-        quantiles: None gives the mean, and "draws" the simulated paths.
-        """
-        periods, draws = require_count(periods, "periods"), require_count(draws, "draws")
-        names = chosen(
-            variables, self._estimates.variables, "variable", self._estimates.observables
-        )
-        rng, estimates = (
-            np.random.default_rng(self._seed(seed)),
-            self._as_of(origin, workers, progress),
-        )
-        dates = forecasts.dates_after(estimates.inputs.data.index[-1], periods)
-        with threadpool_limits(1):
-            source = estimates.reduced_form() if using is None else estimates
-            futures = source.futures(periods, draws, exogenous, rng)
-            result = forecasts.forecast(futures, dates, names, conditions, using, quantiles, rng)
-        return result.assign_attrs(labels=estimates.labels)
-
-    def _stretches(self, at: Any, quantiles: Quantiles, draws: int, seed: int | None) -> Any:
-        rng = None if quantiles is None else np.random.default_rng(self._seed(seed))
-        at = None if at is None else self._date(at)
-        return self._estimates.stretches(at, require_count(draws, "draws"), rng)
-
-    def smooth(
-        self,
-        *,
-        at: Any = None,
-        variables: Names = None,
-        quantiles: Quantiles = QUANTILES,
-        draws: int = 200,
-        seed: int | None = None,
-    ) -> xr.Dataset:
-        """Given all the data: `states` by (date, variable), and `shocks` by (date, shock).
-
-        Each date is read with its own parameters, or with `at` all with that one date's.
-        Quantiles and "draws" come from the simulation smoother; None gives the mean.
-        """
-        estimates, stretches = self._estimates, self._stretches(at, quantiles, draws, seed)
-        names = chosen(variables, estimates.variables, "variable")
-        with threadpool_limits(1):
-            result = history.smooth(stretches, names, estimates.shocks, quantiles)
-        for array in result.values():
-            array.attrs["labels"] = estimates.labels
-        return result
-
-    def historical_decomposition(
-        self,
-        *,
-        at: Any = None,
-        variables: Names = None,
-        groups: history.Groups = None,
-        quantiles: Quantiles = None,
-        draws: int = 200,
-        seed: int | None = None,
-    ) -> xr.DataArray:
-        """Contributions by (date, shock, variable). Their means add up to the data.
-
-        Beside the shocks stand "(initial state)", "(constant)" and any "(measurement error)".
-        groups: shocks to add up, such as {"demand": ["eta_b", "eta_g"]}. at: as in `smooth`.
-        """
-        estimates, stretches = self._estimates, self._stretches(at, quantiles, draws, seed)
-        names = chosen(variables, estimates.variables, "variable", estimates.observables)
-        with threadpool_limits(1):
-            result = history.decompose(stretches, names, estimates.shocks, groups, quantiles)
-        return result.assign_attrs(labels=estimates.labels)
-
     def identify(
         self,
         scheme: str | None = None,
@@ -264,25 +148,9 @@ class Fit(Dynamics):
             raise OptionError("A change needs two different dates, and draws rather than modes.")
         for name in options.keys() & {"dates", "quantiles"}:
             raise OptionError(f"A change takes no option {name}.")
-        reach = 2 * (self.settings.get("bandwidth") or 0)
-        if abs(dates[0].ordinal - dates[1].ordinal) < reach:
-            message = (
-                f"{dates[0]} and {dates[1]} lie within two bandwidths ({reach:.0f} periods), "
-                f"so they "
-                "rest on much the same data. The probabilities treat them as independent, and so "
-                "understate the evidence of a change."
-            )
-            warnings.warn(message, DsgekitWarning, stacklevel=2)
+        change.warn_if_near(dates, self.settings.get("bandwidth") or 0)
         if of == "parameters":
-            names = estimates.named(options.pop("parameters", None))
-            count = require_count(options.pop("draws", 10**9), "draws")
-            require_known(options, ["parameters", "draws"], "option")
-            coords = {"parameter": estimates.parameters}
-            both = [
-                xr.DataArray(estimates.points(date, count).T, coords, ("parameter", "draw"))
-                for date in dates
-            ]
-            both = [array.sel(parameter=names) for array in both]
+            both = change.parameter_draws(estimates, dates, options)
         else:
             require_known(
                 options, inspect.signature(getattr(self, of)).parameters, f"option of {of}"

@@ -1,19 +1,16 @@
 """Runs any VAR's Gibbs sampler in chains, with checkpoints, and stores the draws."""
 
 import json
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgekit.analysis.summaries import require_memory
-from dsgekit.errors import SolutionError, require_count
+from dsgekit.errors import SolutionError
 from dsgekit.inference.options import Options
 from dsgekit.inference.result import details_of
 from dsgekit.inference.running import Run, versions
@@ -22,115 +19,14 @@ from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.job import Job
 from dsgekit.runs.store import Arrays, Store
 from dsgekit.var.design import Design
+from dsgekit.var.length import Length, make_length
+from dsgekit.var.sampler import Sampler, advance
 from dsgekit.var.spec import VarModel, to_text
 
-_PATH_NUMBERS = 75_000_000  # kept by default, over all chains
 _NUMBERS_IN_A_TASK = 4_000_000
 _SWEEPS_IN_A_TASK = 1000
 # Counts in a state, which begin anew with each run.
 _TALLIES = ("tries", "moves", "explosive", "volatility_moves")
-
-
-class SweepError(Exception):
-    """A step could not be made. The message names its block and date."""
-
-
-class Sampler(ABC):
-    """A state is a dict of arrays. Those named in `kept` are recorded."""
-
-    # The axes of each array to record. One that drifts has "date" first.
-    kept: dict[str, tuple[str, ...]]
-    # Whether nothing drifts, so that there is one estimate, dated at the sample's end.
-    is_constant = False
-    # How many threads a sweep may use.
-    threads = 1
-    # The defaults: discarded sweeps of each chain, and later sweeps of all chains together.
-    warmup: ClassVar[int] = 100
-    sweeps: ClassVar[int] = 2000
-
-    @abstractmethod
-    def start(self, rng: np.random.Generator) -> Arrays: ...
-
-    @abstractmethod
-    def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
-        """Draw every block once, in place. state["tuning"] says whether proposals may adapt."""
-
-    def record(self, state: Arrays) -> Arrays:
-        """Arrays among which are the kept ones."""
-        return state
-
-    def facts(self, states: Sequence[Arrays]) -> dict[str, Any]:
-        """What the chains' last states say of the run, for its diagnostics."""
-        return {}
-
-
-@dataclass(frozen=True)
-class Length:
-    chains: int
-    draws: int  # kept, for each chain
-    warmup: int
-    thin: int
-
-
-def _shapes(sampler: Sampler) -> dict[str, tuple[int, ...]]:
-    arrays = sampler.record(sampler.start(np.random.default_rng(0)))
-    return {name: arrays[name].shape for name in sampler.kept}
-
-
-def _numbers(sampler: Sampler) -> int:
-    return sum(map(math.prod, _shapes(sampler).values()))
-
-
-def make_length(sampler: Sampler, options: Options, earlier: Mapping[str, Any]) -> Length:
-    """By default the paths are thinned until they fit in 600 MB."""
-    given = {name: getattr(options, name) for name in ("draws", "warmup", "thin")}
-    given = {name: earlier.get(name) if value is None else value for name, value in given.items()}
-    chains = require_count(options.chains, "chains")
-    sweeps, room = sampler.sweeps / chains, min(_PATH_NUMBERS // _numbers(sampler), 2000) // chains
-    if given["draws"] is None:
-        given["thin"] = math.ceil(sweeps / max(room, 4)) if given["thin"] is None else given["thin"]
-        given["draws"] = max(min(math.ceil(sweeps / require_count(given["thin"], "thin")), room), 4)
-    draws = require_count(given["draws"], "draws", 4)
-    advice = f"Keep fewer, such as draws={max(room, 4)}, and lengthen the chains with thin."
-    require_memory(chains * draws * _numbers(sampler), "The kept paths", advice)
-    return Length(
-        chains,
-        draws,
-        require_count(sampler.warmup if given["warmup"] is None else given["warmup"], "warmup", 0),
-        require_count(1 if given["thin"] is None else given["thin"], "thin"),
-    )
-
-
-def advance(
-    sampler: Sampler,
-    state: Arrays | None,
-    kept: int,
-    thin: int,
-    tuning: bool,
-    rng: np.random.Generator,
-) -> Arrays:
-    """The last state, and unless tuning the records, as "kept NAME". A failure cuts them short."""
-    state = sampler.start(rng) if state is None else {n: a.copy() for n, a in state.items()}
-    state["tuning"] = np.array(tuning)
-    shapes = {} if tuning else _shapes(sampler)
-    records, failure, done = (
-        {name: np.empty((kept, *shape)) for name, shape in shapes.items()},
-        "",
-        0,
-    )
-    try:
-        while done < kept:
-            for _ in range(thin):
-                sampler.sweep(state, rng)
-            arrays = sampler.record(state) if records else {}
-            for name, record in records.items():
-                record[done] = arrays[name]
-            done += 1
-    except SweepError as error:
-        failure = str(error)
-    return (
-        state | {f"kept {n}": r[:done] for n, r in records.items()} | {"failure": np.array(failure)}
-    )
 
 
 def _is_finished(store: Store, length: Length, labels: Sequence[str], repair: bool) -> bool:
@@ -153,7 +49,7 @@ def _sample(
     sampler: Sampler, length: Length, states: list[Any], job: Job, report: Callable[[float], None]
 ) -> tuple[Arrays, list[Arrays], str]:
     """The records by (chain, draw), the last states, and why the chains stopped, if early."""
-    piece = max(min(_SWEEPS_IN_A_TASK // length.thin, _NUMBERS_IN_A_TASK // _numbers(sampler)), 1)
+    piece = max(min(_SWEEPS_IN_A_TASK // length.thin, _NUMBERS_IN_A_TASK // sampler.numbers()), 1)
     rounds = [
         (min(_SWEEPS_IN_A_TASK, length.warmup - k), 1, True)
         for k in range(0, length.warmup, _SWEEPS_IN_A_TASK)
@@ -163,7 +59,7 @@ def _sample(
     ]
     records = {
         name: np.empty((length.chains, length.draws, *shape))
-        for name, shape in _shapes(sampler).items()
+        for name, shape in sampler.shapes().items()
     }
     done = filled = 0
     for number, (kept, thin, tuning) in enumerate(rounds):

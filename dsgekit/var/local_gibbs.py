@@ -16,7 +16,6 @@ from dsgekit.inference.cautions import spans
 from dsgekit.inference.weights import Weighting
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.store import Arrays
-from dsgekit.var.chains import Sampler, SweepError
 from dsgekit.var.closed_form import kernel_weights
 from dsgekit.var.conjugate import Regression
 from dsgekit.var.design import Design
@@ -24,6 +23,7 @@ from dsgekit.var.draws import NoStableDraw, VarDraws, inverse_wishart_roots, is_
 from dsgekit.var.estimates import no_stable_draw
 from dsgekit.var.local import Local, drifting_regressors, lag_orders, priors_by_date
 from dsgekit.var.priors import Conjugate
+from dsgekit.var.sampler import Sampler, SweepError
 
 _TRIES_OF_THE_CONSTANT_PART = 50
 

@@ -10,9 +10,9 @@ import numpy as np
 from dsgekit.errors import DataError, OptionError
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
-from dsgekit.var.chains import Sampler, SweepError
 from dsgekit.var.design import Design
 from dsgekit.var.draws import VarDraws, triangular_roots
+from dsgekit.var.sampler import Sampler, SweepError
 from dsgekit.var.spec import VarModel
 from dsgekit.var.steps.laws import cholesky
 from dsgekit.var.steps.mixture import MIXTURES, Mixture

@@ -12,7 +12,6 @@ import scipy.linalg
 from dsgekit.errors import OptionError, require_count
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
-from dsgekit.var.chains import SweepError
 from dsgekit.var.design import Design
 from dsgekit.var.draws import is_stable
 from dsgekit.var.estimates import no_stable_draw
@@ -27,6 +26,7 @@ from dsgekit.var.models.base import (
     shocked,
     triangular_parts,
 )
+from dsgekit.var.sampler import SweepError
 from dsgekit.var.spec import require_switch
 from dsgekit.var.steps.hyperparameters import as_hyperprior, log_hyperprior, stretch
 from dsgekit.var.steps.laws import InverseWishart, cholesky, forward, log_volume
