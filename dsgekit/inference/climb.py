@@ -45,22 +45,24 @@ class Climber:
         self._objective, self._factor, self._watch = objective, factor, watch
         self._finder, self._tolerance = EdgeFinder(evaluator, factor), tolerance
 
-    def top(self, start: Floats, clearances: Sequence[float] = _CLEARANCES) -> Top:
+    def top(self, start: Floats) -> Top:
         top = Top(start, -math.inf)
-        for clearance in clearances:
+        for clearance in _CLEARANCES:
             if not (top := self._slide(top, clearance)).edges:
                 break
         return top
 
     def centre(self, start: Floats) -> Top:
         """Against an edge, the top in the log of the depth, which lies amid the mass."""
-        top = self.top(start, _CLEARANCES[:2])
-        for _ in range(MOST_EDGES if top.edges else 0):
-            top, met = self._ascend(top, _CLEARANCES[1], by_log_depth=True)
-            if not met:
+        top = self.top(start)
+        for attempt in range(MOST_EDGES if top.edges else 0):
+            top, met = self._ascend(top, _CLEARANCES[-1], by_log_depth=True)
+            # Planes are truer from here than from a corner, so it climbs at least twice.
+            edges = self._independent([met, *top.edges]) if met else self._refound(top)
+            top = top._replace(edges=edges or top.edges)
+            if attempt and not met:
                 break
-            top = top._replace(edges=self._independent([met, *top.edges]))
-        return top._replace(edges=self._refound(top))
+        return top
 
     def _normals(self, edges: Sequence[Edge]) -> Floats:
         return np.array([edge.normal @ self._factor / edge.width(self._factor) for edge in edges])
@@ -88,7 +90,7 @@ class Climber:
             if met:
                 top = top._replace(edges=self._independent([met, *top.edges]))
                 continue
-            pressed = self._pressed(top, 1.01 * clearance)
+            pressed = self._pressed(top, 2 * clearance)
             top = top._replace(edges=self._refound(top._replace(edges=pressed)))
             if len(self._pressed(top, 3 * clearance)) == len(pressed):
                 break
@@ -139,7 +141,9 @@ class Climber:
             # The line search backs away from a high finite value, but gives up at infinity.
             return (-height, -slope) if value > -math.inf else (1e3 - level, np.zeros(len(slope)))
 
-        options = {"gtol": self._tolerance, "ftol": 1e-12, "maxcor": 30, "maxfun": 1500}
+        # L-BFGS-B also stops within its tolerance of a bound.
+        tolerance = min(self._tolerance, clearance / 5) if count else self._tolerance
+        options = {"gtol": tolerance, "ftol": 1e-12, "maxcor": 30, "maxfun": 1500}
         bounds = scipy.optimize.Bounds(floors) if count else None
         for _ in range(5):
             before, rejected, stalled = level, None, False
@@ -147,19 +151,14 @@ class Climber:
                 result = scipy.optimize.minimize(
                     loss, place, method="L-BFGS-B", jac=True, bounds=bounds, options=options
                 )
-                if np.abs(np.minimum(result.jac, result.x - floors)).max() < 5 * self._tolerance:
+                if np.abs(np.minimum(result.jac, result.x - floors)).max() < 5 * tolerance:
                     break
                 stalled = level < before + 1e-6
             except _Blocked:
                 impatient = False
             if level == -math.inf:
                 break
-            stuck = stalled or not impatient
-            if (
-                stuck
-                and rejected is not None
-                and (met := self._finder.between(best.point, rejected))
-            ):
+            if rejected is not None and (met := self._finder.between(best.point, rejected)):
                 return best, met
             if stalled:
                 break

@@ -14,7 +14,9 @@ from dsgekit.numerics.jit import Floats
 from dsgekit.numerics.status import Status
 
 # Lengths are in standard deviations, as `factor` gives them.
-_CLOSE = 0.01
+_CLOSE = 0.003
+_AROUND = 0.2
+_OUT_OF_A_CORNER = 0.5
 _WITHIN_REACH = 3.5
 _BISECTIONS = 14
 _PROBES = 12
@@ -57,7 +59,25 @@ class EdgeFinder:
         return self._verdict(point) != Status.OK
 
     def between(self, inside: Floats, outside: Floats) -> Edge | None:
-        """From how far each coordinate alone can move, starting close to the crossing."""
+        """The edge that lies between the points."""
+        if not (found := self._plane(inside, outside)):
+            return None
+        edge, origin, exits = found
+        sideways = 3 * (exits[1:] - exits[0])
+        if not any(map(self._fails, origin + np.vstack([sideways, -sideways]))):
+            return edge
+        # It is a corner, and the plane a blend. Each side is found further from the other.
+        depth = _OUT_OF_A_CORNER * edge.width(self._factor)
+        inner = origin + depth * edge.inwards(self._factor)
+        moves = (3 * depth * exits / np.abs(exits @ edge.normal)[:, None])[:MOST_EDGES]
+        sides = [side[0] for move in moves if (side := self._plane(inner, inner + move))]
+        return min(sides, key=lambda e: e.depth(outside) / e.width(self._factor), default=edge)
+
+    def _plane(self, inside: Floats, outside: Floats) -> tuple[Edge, Floats, Floats] | None:
+        """From how far each coordinate alone can move, starting close to the crossing.
+
+        With it come that start and those moves, the shortest first.
+        """
         if not self._fails(outside):
             return None
         move = outside - inside
@@ -68,26 +88,23 @@ class EdgeFinder:
         quick = self._verdict(origin, without_qz=True) == Status.OK
         if not quick and self._fails(origin):
             return None
-        reach = np.diag(np.linalg.norm(self._factor, axis=1))
-        steps = [(step, self._verdict(origin + step)) for step in (*reach, *-reach)]
-        kinds = [own for _, own in steps if own != Status.OK]
-        if not kinds:
+        reach = _AROUND * np.diag(np.linalg.norm(self._factor, axis=1))
+        steps = np.vstack([reach, -reach])
+        kinds = np.array([self._verdict(origin + step) for step in steps])
+        if not len(failures := kinds[kinds != Status.OK]):
             return None
         # In a corner, an edge of another kind may be as near.
-        kind = kind if kind in kinds else kinds[0]
+        steps = steps[kinds == (kind if kind in failures else failures[0])]
 
         def crossed(point: Floats) -> bool:
             return self._verdict(point, quick) != Status.OK
 
-        normal = -np.sum(
-            [
-                step / (step @ step * _share_inside(origin, step, crossed))
-                for step, own in steps
-                if own == kind
-            ],
-            axis=0,
-        )
-        return Edge(crossing, normal / np.linalg.norm(normal)) if normal.any() else None
+        shares = np.array([_share_inside(origin, step, crossed) for step in steps])
+        exits = steps * shares[:, None]
+        normal = -(exits / (exits**2).sum(axis=1, keepdims=True)).sum(axis=0)
+        if not normal.any():
+            return None
+        return Edge(crossing, normal / np.linalg.norm(normal)), origin, exits[np.argsort(shares)]
 
     def beneath(self, inside: Floats, rough: Edge) -> Edge | None:
         """Where the shortest way from `inside` to the rough plane meets the true edge."""

@@ -68,7 +68,7 @@ class ModeFinder:
         spread, (location, value, pressed) = self._spread, top
         strength = curvature(self._objective, location, 1e-6 * spread)
         for edge in pressed:
-            strength += np.outer(edge.normal, edge.normal) / edge.depth(location) ** 2
+            strength += np.outer(edge.normal, edge.normal) / max(edge.depth(location), 1e-8) ** 2
         values, vectors = np.linalg.eigh(strength * np.outer(spread, spread))
         # A flat or upturned direction gets about the prior's width.
         widths = np.maximum(np.abs(values), 0.25) ** -0.5

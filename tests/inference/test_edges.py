@@ -2,13 +2,21 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import dsgekit as dk
 from dsgekit.inference.edge import Edge, EdgeFinder
-from dsgekit.inference.modes import ModeFinder
-from tests.support import estimate, model_from, normal_weights, quarterly
+from dsgekit.inference.modes import ModeFinder, fixed_modes
+from tests.support import (
+    AUTOREGRESSION,
+    autoregression,
+    estimate,
+    model_from,
+    normal_weights,
+    quarterly,
+)
 
 # Determinate where a + bend*b^2 + 0.3*b > 1, and stable where c < 1. Otherwise all is normal.
 EDGES = """
@@ -121,6 +129,37 @@ def test_searches_from_anywhere_meet_in_one_mode(bend):
     means, sds, _ = _exact(data, np.ones(50), bend)
     assert (np.abs(mode.location - means) < 0.5 * sds).all()
     assert len(mode.edges) == 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_corner_of_two_edges_of_one_kind_has_one_mode(seed):
+    rng = np.random.default_rng(seed)
+    text = EDGES.format(bend=0).replace("s = c*s(-1) + u", "(c + 0.2*a)*s = s(+1) + u")
+    data = _data(rng.uniform([0.3, -0.2, 0.3], [0.7, 0.2, 0.6]))
+    target = dk.LocalPosterior(model_from(text), data, kernel=None)
+    finder = ModeFinder(target._evaluator, target.weights.to_numpy())
+    finder.explore(30, rng)
+    (mode,) = finder.result()
+    centre, sd = _unrestricted(data, np.ones(50))
+    normals = np.array([[1, 0.3, 0], [0.2, 0, 1]])
+
+    def loss(x):
+        depths = normals @ x - 1
+        if depths.min() <= 0:
+            return np.inf
+        return ((x - centre) ** 2).sum() / 2 / sd**2 - np.log(depths).sum()
+
+    best = optimize.minimize(loss, [1.2, 0.3, 1], method="Nelder-Mead", tol=1e-9).x
+    assert_allclose(mode.location, best, atol=0.1 * sd)
+
+
+def test_a_mode_close_to_a_unit_root_under_a_wide_prior():
+    text = AUTOREGRESSION.replace("uniform_pdf, , , -0.99, 0.99", "normal_pdf, 0.5, 10")
+    data = autoregression(np.full(300, 0.99), np.random.default_rng(4))
+    target = dk.LocalPosterior(model_from(text), data, kernel=None)
+    (mode,) = fixed_modes(target._evaluator, np.ones(300), np.random.default_rng(0))
+    exact = sm.tsa.SARIMAX(data["y"].to_numpy()).fit(disp=False).params[0]
+    assert abs(mode.location[0] - exact) < 5e-4
 
 
 def test_an_edge_that_is_only_in_the_way_does_not_stop_the_search():
