@@ -1,7 +1,7 @@
 """The errors that a user can cause, and the warning that goes with them."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 
 class DsgekitError(Exception):
@@ -47,6 +47,13 @@ def require_known(names: Iterable[str], known: Iterable[str], what: str) -> None
     for name in names:
         if name not in choices:
             raise OptionError(f"There is no {what} '{name}'.{suggestion(name, choices)}")
+
+
+def require_switch(value: object, name: str) -> bool:
+    """Text such as "no" would count as true."""
+    if not (isinstance(value, Hashable) and value in (True, False)):
+        raise OptionError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def require_seed(seed: object) -> int | None:

@@ -2,7 +2,7 @@ import hypothesis
 import pytest
 
 import dsgekit as dk
-from tests.support import estimate
+from tests.support import estimate, open_run
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -28,4 +28,4 @@ def small_run(tmp_path_factory, us_data):
 
 @pytest.fixture(scope="session")
 def small_fit(small_run):
-    return dk.open_run(small_run)
+    return open_run(small_run)

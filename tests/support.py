@@ -81,6 +81,13 @@ def estimate(model, data, **options):
         return dk.estimate(model, data, **{"seed": 1, "workers": 1, "progress": False} | options)
 
 
+def open_run(path):
+    """Without the warning of short chains, which `estimate` has left out already."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Chains are too short|Each date fits", dk.DsgekitWarning)
+        return dk.open_run(path)
+
+
 def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 

@@ -1,7 +1,7 @@
 """Impulse responses."""
 
 import math
-from collections.abc import Sequence, Sized
+from collections.abc import Iterable, Sequence, Sized
 from numbers import Real
 
 import numpy as np
@@ -20,6 +20,8 @@ def chosen(
     """The names asked for, once each; None means the usual ones, or else all."""
     if names is None:
         return list(known if usual is None else usual)
+    if not isinstance(names, Iterable):
+        raise OptionError(f"Give each {what} by name, not as {names!r}.")
     listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
     if not listed:
         raise OptionError(f"Name at least one {what}.")

@@ -1,7 +1,7 @@
 """From draws to means or quantiles."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -81,3 +81,10 @@ def summarise(batches: Iterable[xr.DataArray], quantiles: Quantiles) -> Summary:
         levels, dim = quantile_levels(quantiles), "quantile"
         values, coords = sorted_quantiles(values, levels), {**like.coords, dim: levels}
     return Summary(xr.DataArray(values, coords, (*like.dims, dim), like.name, like.attrs), left_out)
+
+
+def labelled(arrays: xr.Dataset, labels: Any) -> xr.Dataset:
+    """Each array gets the long names and symbols that plots show."""
+    for array in arrays.values():
+        array.attrs["labels"] = labels
+    return arrays

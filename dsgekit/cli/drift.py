@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from dsgekit.cli import options as shared
-from dsgekit.cli.results import open_checked
+from dsgekit.cli.results import open_identified
 from dsgekit.errors import OptionError
 
 
@@ -32,23 +32,31 @@ def change(
         list[str] | None, Option(help="Variables, or parameters; with commas.")
     ] = None,
     size: Annotated[str | None, Option(help="Of the shock: sd, unit or a number.")] = None,
+    periods: Annotated[int | None, Option(help="How many periods of responses.")] = None,
+    horizon: Annotated[list[str] | None, Option(help="With commas; inf is unconditional.")] = None,
+    seed: shared.RunSeed = None,
     out: shared.TableFile = None,
 ) -> None:
     """The probability that something rose or fell between two dates."""
-    fit, names = open_checked(run, identify), shared.listed(variable)
-    if (shock or size) and of != "irf":
-        raise OptionError("--shock and --size apply only to --of irf.")
+    fit, names = open_identified(run, identify), shared.listed(variable)
+    if (shock or size or periods) and of != "irf":
+        raise OptionError("--shock, --size and --periods apply only to --of irf.")
     options: dict[str, Any] = {
         "shocks": shared.listed(shock),
         "size": size and shared.shock_size(size),
+        "periods": periods,
     }
+    if horizons := [shared.number(text, "--horizon") for text in shared.listed(horizon) or []]:
+        single = of in ("volatility", "correlation") and len(horizons) == 1
+        options |= {"horizon": horizons[0]} if single else {"horizons": horizons}
     if of == "parameters":
         options["parameters"] = names
     elif of == "activism":
         options |= shared.rate_and_inflation(names)
     else:
-        options["variables"] = names or fit._estimates.observables
-    shared.show(fit.change(first, second, of, **{n: v for n, v in options.items() if v}), out)
+        options["variables"] = names or fit.observables
+    given = {name: value for name, value in options.items() if value}
+    shared.show(fit.change(first, second, of, seed=seed, **given), out)
 
 
 def constancy(
@@ -64,7 +72,7 @@ def constancy(
     out: shared.TableFile = None,
 ) -> None:
     """Test each parameter for constancy."""
-    table = open_checked(run).constancy_test(
+    table = open_identified(run).constancy_test(
         replications,
         drifting_shocks=drifting_shocks,
         seed=seed,

@@ -47,9 +47,7 @@ def _entry(text: str) -> tuple[str, Any]:
 def evaluate(
     out: Annotated[Path, Option(help="The contest's folder. The same command resumes it.")],
     model: Annotated[list[str] | None, Option(help=_MODEL_HELP)] = None,
-    data: Annotated[
-        list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
-    ] = None,
+    data: reading.Sources = None,
     start: reading.Start = None,
     read: reading.Settings = None,
     mask: reading.Masks = None,
@@ -88,7 +86,10 @@ def evaluate(
 
     if not vintages and (release, delay) != ("latest", 1):
         raise OptionError("--release and --delay need --vintages.")
-    if not model and any([data, vintages, recipe, origins, first, window, demean]):
+    if vintages and mask:
+        raise OptionError("--mask does not reach the series of --vintages. Blank those cells.")
+    to_run = [data, start, read, mask, vintages, recipe, origins, first, window, demean]
+    if not model and (any(to_run) or seed is not None):
         raise OptionError(
             "Name a --model to run. To read a contest, give only --out and the tables' options."
         )
@@ -108,7 +109,7 @@ def evaluate(
         contest = dk.evaluate.compare(
             entries,
             source,
-            origins,
+            shared.listed([origins]),
             periods=periods,
             variables=shared.listed(variable),
             start=first,

@@ -9,7 +9,7 @@ from typer import Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
-from dsgekit.cli.results import open_checked, open_fixed
+from dsgekit.cli.results import open_fixed, open_identified
 from dsgekit.errors import OptionError
 
 
@@ -42,11 +42,13 @@ def forecast(
     variable: shared.Variables = None,
     draws: Annotated[int, Option(help="Simulated paths.")] = 2000,
     seed: shared.RunSeed = None,
+    workers: shared.WorkerCount = None,
+    quiet: shared.Quiet = False,
     out: shared.TableFile = None,
     plot: shared.PlotFile = None,
 ) -> None:
     """Density forecasts, or their fan charts."""
-    fit = open_checked(run, identify)
+    fit = open_identified(run, identify)
     result = fit.forecast(
         periods,
         origin=origin,
@@ -56,6 +58,8 @@ def forecast(
         variables=shared.listed(variable),
         draws=draws,
         seed=seed,
+        workers=workers,
+        progress=not quiet,
     )
     table = result.transpose("variable", ...)
     shared.present(table, out, lambda: dk.plots.fan_chart(result, fit.data), plot)
@@ -80,11 +84,11 @@ def history(
     plot: shared.PlotFile = None,
 ) -> None:
     """The historical decomposition, or the smoothed variables or shocks."""
-    fit, names = open_checked(run, identify), shared.listed(variable)
+    fit, names = open_identified(run, identify), shared.listed(variable)
     if table != "decomposition":
         if group:
             raise OptionError("--group applies only to the decomposition.")
-        names = names or list(fit._estimates.observables)
+        names = names or list(fit.observables)
         smoothed = fit.smooth(at=at, variables=names, draws=draws, seed=seed)[table]
         shared.present(smoothed, out, lambda: dk.plots.paths(smoothed), plot)
         return
@@ -107,7 +111,7 @@ def report(
     """One HTML page with everything about a run. It needs no network."""
     out = out or run / "report.html"
     dk.save_report(
-        open_checked(run, identify),
+        open_identified(run, identify),
         out,
         open_fixed(run),
         variables=shared.listed(variable),

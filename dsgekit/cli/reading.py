@@ -16,6 +16,9 @@ DataFiles = Annotated[
         "--data", help="A file or a bundled set. Repeat it to merge. Default: the model's datafile."
     ),
 ]
+Sources = Annotated[
+    list[str] | None, Option("--data", help="A file or a bundled set. Repeat it to merge.")
+]
 Span = Annotated[str | None, Option("--sample", help="FIRST:LAST. Default: all the data.")]
 Start = Annotated[str | None, Option("--start", help="The first period of a file without dates.")]
 Masks = Annotated[

@@ -1,7 +1,6 @@
 """Commands on a run folder."""
 
 import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -29,10 +28,8 @@ def _identified(fit: "dk.Fit", text: str) -> "dk.Fit":
     return fit.identify(signs=signs, periods=count)
 
 
-def open_checked(run: Path, identify: str | None = None) -> "dk.Fit":
+def open_identified(run: Path, identify: str | None = None) -> "dk.Fit":
     fit = dk.open_run(run)
-    for message in fit._estimates.cautions():
-        warnings.warn(message, dk.DsgekitWarning, stacklevel=1)
     return _identified(fit, identify) if identify else fit
 
 
@@ -62,7 +59,7 @@ def summary(
     plot: shared.PlotFile = None,
 ) -> None:
     """Posterior means, quantiles and convergence by date, or a plot of the parameters' paths."""
-    fit = open_checked(run)
+    fit = open_identified(run)
     names = fit._estimates.named(shared.listed(parameter)) if parameter else None
     print(fit, file=sys.stderr)
     wanted = fit._estimates.chosen(shared.listed(dates))
@@ -106,12 +103,12 @@ def irf(
     """Impulse responses by date, with posterior quantiles."""
     if bool(hold) != bool(at):
         raise OptionError("Give --hold and --at together.")
-    fit = open_checked(run, identify)
+    fit = open_identified(run, identify)
     responses = (fit.counterfactual(shared.listed(hold) or [], at) if hold else fit).irf(
         periods,
         shared.shock_size(size),
         shocks=shared.listed(shock),
-        variables=shared.listed(variable) or fit._estimates.observables,
+        variables=shared.listed(variable) or fit.observables,
         cumulative=cumulative,
         log=log,
         dates=shared.listed(dates),
@@ -148,10 +145,10 @@ def fevd(
     """
     from dsgekit.analysis.variance import HORIZONS
 
-    fit = open_checked(run, identify)
+    fit = open_identified(run, identify)
     shares = fit.fevd(
         [shared.number(text, "--horizon") for text in shared.listed(horizon) or []] or HORIZONS,
-        variables=shared.listed(variable) or fit._estimates.observables,
+        variables=shared.listed(variable) or fit.observables,
         dates=shared.listed(dates),
         quantiles=None,
         draws=draws,
@@ -176,13 +173,13 @@ def moments(
     plot: shared.PlotFile = None,
 ) -> None:
     """Means, volatilities, correlations, persistence or policy activism, by date."""
-    fit, names = open_checked(run), shared.listed(variable)
+    fit, names = open_identified(run), shared.listed(variable)
     horizons = [shared.number(text, "--horizon") for text in shared.listed(horizon) or []]
     if horizons and of in ("local_mean", "activism"):
         raise OptionError(f"--horizon does not apply to {of}.")
     options: dict[str, Any] = {"dates": shared.listed(dates), "draws": draws}
     if of != "activism":
-        options["variables"] = names or fit._estimates.observables
+        options["variables"] = names or fit.observables
         result = getattr(fit, of)(*([horizons] if horizons else []), **options)
     else:
         result = fit.activism(**options | shared.rate_and_inflation(names))

@@ -53,7 +53,10 @@ def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
     if prior := {key: values.pop(key) for key in of_prior if key in values}:
         values["prior"] = replace(kind().prior, **prior)
     if hyper := {key.partition("_")[2]: values.pop(key) for key in of_hyperprior if key in values}:
-        values["hyperprior"] = dk.var.Hyperprior(values.get("hyperprior", "half_cauchy"), **hyper)
+        family = values.get("hyperprior", getattr(kind().hyperprior, "family", None))
+        if family is None:
+            raise OptionError("Name the family too, such as --set hyperprior=half_cauchy.")
+        values["hyperprior"] = dk.var.Hyperprior(family, **hyper)
     for key in values.keys() & {"drifting_mean", "drifting_impact"} if name == "hybrid" else ():
         if isinstance(values[key], str | list):
             values[key] = dict.fromkeys(name_tuple(values[key], key), True)
@@ -63,9 +66,7 @@ def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
 def var(
     out: Annotated[Path, Option(help="The run folder. The same command resumes it.")],
     model: Annotated[str, Argument(help=_KINDS)] = "local",
-    data: Annotated[
-        list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
-    ] = None,
+    data: reading.Sources = None,
     sample: reading.Span = None,
     start: reading.Start = None,
     mask: reading.Masks = None,

@@ -23,13 +23,19 @@ def find_column(name: str, columns: Sequence[Any]) -> Any:
     return alike[0] if alike else None
 
 
-def _edges(date: Any, index: pd.PeriodIndex) -> tuple[pd.Period, pd.Period]:
+def read_date(date: Any, index: pd.PeriodIndex) -> pd.Period:
+    """In the calendar of the data, inside their sample or not."""
     period = parse_period(date)
     if period is None:
         raise OptionError(f"{date!r} is not a date. Write it like {index[0]}.")
     # 1980Q1 is the first quarter of the data's own year, which may be a fiscal one.
     if isinstance(date, str) and period.freqstr[0] == index.freqstr[0]:
         period = pd.Period(str(period), index.freq)
+    return period
+
+
+def _edges(date: Any, index: pd.PeriodIndex) -> tuple[pd.Period, pd.Period]:
+    period = read_date(date, index)
     edges = period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
     if edges[1] < index[0] or edges[0] > index[-1]:
         raise OptionError(f"The date {date} is outside the sample, {index[0]} to {index[-1]}.")

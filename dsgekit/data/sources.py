@@ -36,10 +36,8 @@ def _from_frame(frame: pd.DataFrame, source: str, options: ReadOptions) -> pd.Da
     index, names = frame.index, [tidy_cell(str(name)) for name in frame.columns]
     if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
         if not (index.dtype.kind == "i" and index.name is None and index[0] < 1000):
-            frame, names = (
-                frame.reset_index(allow_duplicates=True),
-                [*(n or "date" for n in index.names), *names],
-            )
+            frame = frame.reset_index(allow_duplicates=True)
+            names = [*(n or "date" for n in index.names), *names]
         rows = [[cell if cell != "" else "NaN" for cell in row] for row in _cells(frame)]
         return read_table(Grid(source, [names, *rows]), options)
     if index.hasnans:

@@ -42,10 +42,8 @@ class Contest:
         self._details: dict[tuple[str, pd.Period], dict[str, Any]] = {}
         for (k, model), (j, origin) in product(enumerate(models), enumerate(origins)):
             if (result := store.load(model, str(origin))) is not None:
-                self._details[model, origin], own = (
-                    details_of(result),
-                    result["variable"].to_numpy().tolist(),
-                )
+                self._details[model, origin] = details_of(result)
+                own = result["variable"].to_numpy().tolist()
                 level, departure, sd = (
                     result[n].to_numpy().astype(float) for n in ("level", "departure", "sd")
                 )
@@ -67,8 +65,8 @@ class Contest:
         sizes = self.scores.sizes
         return (
             f"<Contest of {', '.join(self.models)}: {sizes['origin']} origins from "
-            f"{self.origins[0]} to "
-            f"{self.origins[-1]}, {sizes['horizon']} horizons, {sizes['variable']} variables>"
+            f"{self.origins[0]} to {self.origins[-1]}, {sizes['horizon']} horizons, "
+            f"{sizes['variable']} variables>"
         )
 
     def diagnostics(self) -> pd.DataFrame:
@@ -89,9 +87,8 @@ class Contest:
                 origin for origin, facts in own.items() if not facts.get("converged", True)
             ]:
                 yield (
-                    f"Chains are too short for '{model}' at {len(short)} of {len(own)} "
-                    f"origins; the "
-                    f"median of their lowest ESS is "
+                    f"Chains are too short for '{model}' at {len(short)} of {len(own)} origins; "
+                    "the median of their lowest ESS is "
                     f"{np.median([own[o]['ess_bulk'] for o in short]):.0f}. See diagnostics()."
                 )
             if warned := [origin for origin, facts in own.items() if facts["warnings"]]:
@@ -120,10 +117,8 @@ class Contest:
         """
         require_known([measure], MEASURES, "measure")
         require_known([] if benchmark is None else [benchmark], self.models, "model")
-        benchmark, scores = (
-            None if measure in ABSOLUTE else benchmark,
-            self.scores[MEASURES[measure]],
-        )
+        benchmark = None if measure in ABSOLUTE else benchmark
+        scores = self.scores[MEASURES[measure]]
         names, last = list(self.outcomes.columns), scores.sizes["horizon"]
         wanted = (
             sorted({*(h for h in _USUAL_HORIZONS if h < last), last})
@@ -136,10 +131,8 @@ class Contest:
         parts, rows = origins if isinstance(origins, Mapping) else {"": origins}, {}
         for period, span in parts.items():
             places = select_dates(span, self.origins)
-            spacing, values = (
-                int(min(np.diff(self.origins.asi8[places]), default=1)),
-                scores.to_numpy()[:, places],
-            )
+            spacing = int(min(np.diff(self.origins.asi8[places]), default=1))
+            values = scores.to_numpy()[:, places]
             for model, horizon, name in product(
                 listed, map(int, wanted), chosen(variables, names, "variable")
             ):

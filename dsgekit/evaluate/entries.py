@@ -83,7 +83,7 @@ def series_of(entry: Entry, frame: pd.DataFrame, wanted: Sequence[str]) -> list[
 
 @dataclass(frozen=True)
 class Assignment:
-    """What every origin's forecast is to be."""
+    """What every origin's forecast is to be. Stored contests hold a hash of its repr."""
 
     variables: tuple[str, ...]
     periods: int

@@ -4,7 +4,7 @@ import hashlib
 import json
 import secrets
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,7 @@ from typing import Any
 import pandas as pd
 
 from dsgekit.analysis.responses import chosen
-from dsgekit.data.dates import parse_period
-from dsgekit.data.sample import select_dates
+from dsgekit.data.sample import read_date, select_dates
 from dsgekit.errors import DsgekitWarning, OptionError, RunError, require_count
 from dsgekit.evaluate.contest import Contest
 from dsgekit.evaluate.entries import Assignment, Entry, forecast_origins, series_of, signature
@@ -28,10 +27,7 @@ _BLOCK = 16
 
 
 def _first_date(given: Any, index: pd.PeriodIndex) -> pd.Period:
-    date = index[0] if given is None else parse_period(given)
-    if date is None:
-        raise OptionError(f"{given!r} is not a date. Write it like {index[0]}.")
-    return date.asfreq(index.freq, "start")
+    return index[0] if given is None else read_date(given, index).asfreq(index.freq, "start")
 
 
 def _sample(
@@ -99,14 +95,14 @@ def compare(
     if not isinstance(models, Mapping) or not models or not all(isinstance(n, str) for n in models):
         raise OptionError("Give the models by name, such as {'AR(1)': Autoregression()}.")
     entries = {n: own if isinstance(own, Entry) else Entry(own) for n, own in models.items()}
-    information, store = (
-        Information(data, prepare),
-        Forecasts() if out is None else ContestFolder(out),
-    )
+    information = Information(data, prepare)
+    store = Forecasts() if out is None else ContestFolder(out)
     index, columns = information.outcomes.index, list(information.outcomes.columns)
     dates, names = index[select_dates(origins, index)], chosen(variables, columns, "series")
     window = None if window is None else require_count(window, "window")
     demean = information.bundled_hours() if demean is None else demean
+    if not isinstance(demean, Sized) or len(demean):
+        demean = chosen(demean, columns, "series")
     with store.writing():
         earlier = store.earlier()
         seed = earlier.get("seed", secrets.randbelow(2**31)) if seed is None else seed
@@ -114,7 +110,7 @@ def compare(
             tuple(names),
             require_count(periods, "periods"),
             require_count(draws, "draws", 2),
-            tuple(chosen(demean, columns, "series") if len(demean) else ()),
+            tuple(demean),
             require_count(seed, "seed", 0),
         )
         known = {origin: information.known(origin) for origin in dates}
@@ -135,10 +131,8 @@ def compare(
                 marks = {o: _fingerprint(described, frame, task) for o, frame in frames.items()}
                 if marks := _still_missing(store, name, marks):
                     key = str(len(tasks))
-                    tasks[key], missing[key] = (
-                        partial(forecast_origins, name, entry, frames, task),
-                        (name, marks),
-                    )
+                    tasks[key] = partial(forecast_origins, name, entry, frames, task)
+                    missing[key] = (name, marks)
         manifest = {
             "entries": earlier.get("entries", {})
             | {name: repr(entry) for name, entry in entries.items()},

@@ -110,10 +110,8 @@ class Information:
             prepare = partial(build_as_of, prepare)
         if prepare is not None and not callable(prepare):
             raise OptionError("prepare must be a recipe, or a function from a frame to a frame.")
-        self._source, self._prepare = (
-            data if isinstance(data, Vintages) else load_data(data),
-            prepare,
-        )
+        self._source = data if isinstance(data, Vintages) else load_data(data)
+        self._prepare = prepare
         source = self._source
         self.outcomes = (
             source._outcomes(self._prepared)

@@ -22,8 +22,8 @@ def warn_if_near(dates: Sequence[pd.Period], bandwidth: float) -> None:
     if abs(dates[0].ordinal - dates[1].ordinal) < 2 * bandwidth:
         message = (
             f"{dates[0]} and {dates[1]} lie within two bandwidths ({2 * bandwidth:.0f} periods), "
-            "so they rest on much the same data. The probabilities treat them as independent, and "
-            "so understate the evidence of a change."
+            "so they rest on much the same data. The probabilities do not allow for that, and so "
+            "understate the evidence of a change."
         )
         warnings.warn(message, DsgekitWarning, stacklevel=3)
 
@@ -93,12 +93,8 @@ def constancy_table(null: NullModel, names: list[str], replications: int, job: J
         f"null-{done}": partial(_replicate, null, min(size, replications - done))
         for done in range(0, replications, size)
     }
-    found = {}
-    with job.reporter.stage("Simulating the null") as report:
-        for name, rows in job.stream(tasks):
-            found[name] = rows
-            report(len(found) / len(tasks))
-    statistics = np.vstack([null.wander(None), *(found[name] for name in tasks)])[:, null.tested]
+    simulated = job.gather("Simulating the null", tasks)
+    statistics = np.vstack([null.wander(None), *simulated])[:, null.tested]
     plain, adjusted = step_down(statistics)
     usual = np.maximum(np.median(statistics[1:], axis=0), 1e-300)
     columns = {"ratio": np.sqrt(statistics[0] / usual), "p_value": plain, "p_adjusted": adjusted}

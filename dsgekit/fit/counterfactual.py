@@ -57,9 +57,8 @@ class Counterfactual(Dynamics):
         result = super()._across_draws(compute, *arguments, **options)
         if self._lost:
             message = (
-                f"Up to {max(self._lost.values()):.1%} of the mixed draws have no solution, "
-                f"and were "
-                f"left out, at {spans(self._lost, list(result.indexes['date']))}."
+                f"Up to {max(self._lost.values()):.1%} of the mixed draws have no solution, and "
+                f"were left out, at {spans(self._lost, list(result.indexes['date']))}."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
         return result

@@ -59,9 +59,8 @@ class Dynamics:
             arrays = [array[..., : min(a.shape[-1] for a in arrays)] for array in arrays]
         if short := [date for date, share in left_out.items() if share > 0]:
             message = (
-                f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and "
-                f"were left "
-                f"out, at {spans(short, list(wanted))}. {estimates.why_undefined}"
+                f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and were "
+                f"left out, at {spans(short, list(wanted))}. {estimates.why_undefined}"
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
         coords, attrs = {"date": wanted, **like.coords}, like.attrs | {"labels": estimates.labels}

@@ -84,7 +84,10 @@ def estimate(
 
 
 def open_run(path: str | Path) -> Fit:
-    """Read a run folder, finished or not. It needs neither the model file nor the data file."""
+    """Read a run folder, finished or not, and repeat its warnings.
+
+    It needs neither the model file nor the data file.
+    """
     estimates = read_estimates(RunFolder(path))
     asked = len(estimates.inputs.dates)
     if missing := asked - len(estimates.dates) - len(estimates.failures):
@@ -92,6 +95,8 @@ def open_run(path: str | Path) -> Fit:
             f"{path} is unfinished: {missing} of its {asked} dates are missing. "
             "Repeat the estimation to resume it."
         )
+        warnings.warn(message, DsgekitWarning, stacklevel=2)
+    for message in estimates.cautions() if len(estimates.dates) else []:
         warnings.warn(message, DsgekitWarning, stacklevel=2)
     return Fit(estimates)
 
@@ -104,6 +109,7 @@ def choose_bandwidth(
     origins: Any = None,
     kernel: str = "normal",
     scaling: str = "effective",
+    hold: Sequence[str] | Mapping[str, float] | None = None,
     presample: int | None = None,
     prefilter: bool | None = None,
     initial_state: str | None = None,
@@ -122,6 +128,7 @@ def choose_bandwidth(
     options = Options(
         kernel=kernel,
         scaling=scaling,
+        hold=hold,
         presample=presample,
         prefilter=prefilter,
         initial_state=initial_state,

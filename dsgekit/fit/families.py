@@ -10,6 +10,7 @@ from dsgekit.inference.dsge_estimates import DsgeEstimates
 from dsgekit.inference.dsge_run import choose_dsge_bandwidth, estimate_dsge
 from dsgekit.inference.estimates import Estimates
 from dsgekit.inference.options import DSGE_OPTIONS, Options
+from dsgekit.inference.variations import held_settings
 from dsgekit.model.external import Recorded
 from dsgekit.model.model import as_model, model_from_text
 from dsgekit.runs.folder import RunFolder
@@ -48,7 +49,8 @@ def score_bandwidths(
     if not _is_var(model, options):
         model = as_model(model)
         sample = model._sample(data, options.presample, options.prefilter, options.initial_state)
-        return choose_dsge_bandwidth(model._spec, sample, {}, options, candidates, origins, job)
+        held = held_settings(model._spec, sample, options.hold, {}).get("held", {})
+        return choose_dsge_bandwidth(model._spec, sample, held, options, candidates, origins, job)
     if not isinstance(model, var.Local):
         raise OptionError(f"A {model.name} has no bandwidth.")
     design = make_design(model, data, max(lag_orders(model)))

@@ -11,7 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels
-from dsgekit.errors import OptionError, require_count, require_known
+from dsgekit.errors import OptionError, require_count, require_known, require_switch
 from dsgekit.fit import change
 from dsgekit.fit.counterfactual import Counterfactual
 from dsgekit.fit.narrative import Narrative
@@ -32,6 +32,8 @@ class Fit(Narrative):
     def __init__(self, estimates: Estimates) -> None:
         super().__init__(estimates)
         self.model, self.failures = estimates.model, estimates.failures
+        self.variables, self.shocks = estimates.variables, estimates.shocks
+        self.observables = estimates.observables
         self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)
 
     def __repr__(self) -> str:
@@ -181,8 +183,9 @@ class Fit(Narrative):
             only the other parameters. Without it, their drift can make the others look unstable.
         """
         replications, seed = require_count(replications, "replications", 19), self._seed(seed)
+        drifting = require_switch(drifting_shocks, "drifting_shocks")
         with side_job(seed, workers, scheduler, progress) as job:
-            null = self._estimates.null_model(bool(drifting_shocks), np.random.default_rng(seed))
+            null = self._estimates.null_model(drifting, np.random.default_rng(seed))
             return change.constancy_table(null, self._estimates.parameters, replications, job)
 
     def marginal_likelihood(self, *, seed: int | None = None) -> pd.Series | pd.DataFrame:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from dsgekit.analysis import forecasts, history
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import QUANTILES, Quantiles
+from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
 from dsgekit.data.sample import locate
 from dsgekit.errors import DsgekitWarning, require_count, require_seed
 from dsgekit.fit.dynamics import Dynamics
@@ -75,10 +75,8 @@ class Narrative(Dynamics):
         names = chosen(
             variables, self._estimates.variables, "variable", self._estimates.observables
         )
-        rng, estimates = (
-            np.random.default_rng(self._seed(seed)),
-            self._as_of(origin, workers, progress),
-        )
+        rng = np.random.default_rng(self._seed(seed))
+        estimates = self._as_of(origin, workers, progress)
         dates = forecasts.dates_after(estimates.inputs.data.index[-1], periods)
         with threadpool_limits(1):
             source = estimates.reduced_form() if using is None else estimates
@@ -109,9 +107,7 @@ class Narrative(Dynamics):
         names = chosen(variables, estimates.variables, "variable")
         with threadpool_limits(1):
             result = history.smooth(stretches, names, estimates.shocks, quantiles)
-        for array in result.values():
-            array.attrs["labels"] = estimates.labels
-        return result
+        return labelled(result, estimates.labels)
 
     def historical_decomposition(
         self,

@@ -79,15 +79,9 @@ def compare_bandwidths(
             "Give two or more candidates, and two or more origins before the last date."
         )
     tasks = {f"score-{w.bandwidth}": partial(scorer, w, places) for w in weightings}
-    found = {}
-    with job.reporter.stage("Choosing the bandwidth") as report:
-        for name, scores in job.stream(tasks):
-            found[name] = scores
-            report(len(found) / len(tasks))
+    scores = job.gather("Choosing the bandwidth", tasks)
     columns = pd.Index([w.bandwidth for w in weightings], name="bandwidth")
-    table = pd.DataFrame(
-        np.column_stack([found[n] for n in tasks]), dates[np.add(places, 1)], columns
-    )
+    table = pd.DataFrame(np.column_stack(scores), dates[np.add(places, 1)], columns)
     if not np.isfinite(table.sum()).any():
         raise SolutionError("No bandwidth gives every date a finite predictive density.")
     choice = BandwidthChoice(table)
@@ -96,9 +90,8 @@ def compare_bandwidths(
         choice.table["shortfall"][other] > 10
     ):
         message = (
-            f"The bandwidth {choice.bandwidth:g} wins by the forecast of {worst} alone; "
-            f"without it, "
-            f"{other:g} does. Consider masking that date, or leaving it out of the origins."
+            f"The bandwidth {choice.bandwidth:g} wins by the forecast of {worst} alone; without "
+            f"it, {other:g} does. Consider masking that date, or leaving it out of the origins."
         )
         warnings.warn(message, DsgekitWarning, stacklevel=3)
     return choice

@@ -23,14 +23,9 @@ def spans(chosen: Iterable[pd.Period], dates: Sequence[pd.Period]) -> str:
     return ", ".join(words[:8]) + (", ..." if len(words) > 8 else "")
 
 
-def cautions(
-    table: pd.DataFrame, ess: int, had_target: bool, failures: Mapping[str, str]
-) -> Iterator[str]:
+def short_chains(table: pd.DataFrame, ess: int, had_target: bool) -> Iterator[str]:
     """From the table of `Fit.diagnostics`."""
     dates = list(table.index)
-    for reason in dict.fromkeys(failures.values()):
-        failed = [date for date, its_reason in failures.items() if its_reason == reason]
-        yield f"No estimate for {len(failed)} date(s), {failed[0]} to {failed[-1]}. {reason}"
     short = table[~table["converged"]]
     if len(short):
         worst = short["ess_bulk"].idxmin()
@@ -39,18 +34,25 @@ def cautions(
         )
         yield (
             f"Chains are too short at {len(short)} of {len(dates)} dates "
-            f"({spans(short.index, dates)}): "
-            f"ESS under {ess} or R-hat over {R_HAT_LIMIT}. The lowest ESS is "
-            f"{short['ess_bulk'].min():.0f}, for {short['slowest'][worst]} at {worst}; the highest "
-            f"R-hat is {short['r_hat'].max():.2f}. {remedy} before you rely on these dates."
+            f"({spans(short.index, dates)}): ESS under {ess} or R-hat over {R_HAT_LIMIT}. The "
+            f"lowest ESS is {short['ess_bulk'].min():.0f}, for {short['slowest'][worst]} at "
+            f"{worst}; the highest R-hat is {short['r_hat'].max():.2f}. {remedy} before you rely "
+            "on these dates."
         )
+
+
+def other_cautions(table: pd.DataFrame, failures: Mapping[str, str]) -> Iterator[str]:
+    dates = list(table.index)
+    for reason in dict.fromkeys(failures.values()):
+        failed = [date for date, its_reason in failures.items() if its_reason == reason]
+        yield f"No estimate for {len(failed)} date(s), {failed[0]} to {failed[-1]}. {reason}"
     divergent = table[table["divergent"] > _MANY_DIVERGENCES]
     if len(divergent):
         yield (
             f"Up to {divergent['divergent'].max():.0%} of NUTS's trajectories diverged at "
-            f"{spans(divergent.index, dates)}. The usual cause is a posterior that meets a region "
-            "without a unique solution, or narrows sharply near a unit root; tails there may be "
-            "too thin. Compare with sampler='metropolis'."
+            f"{spans(divergent.index, dates)}. The usual cause is a posterior that meets a bent "
+            "edge of the region with a unique solution, or narrows sharply near a unit root; tails "
+            "there may be too thin. Compare with sampler='metropolis'."
         )
     for note, group in table[table["notes"] != ""].groupby("notes", sort=False):
         yield f"At {spans(group.index, dates)}, {note}."
@@ -59,10 +61,8 @@ def cautions(
 def weights_in_words(settings: Mapping[str, Any]) -> str:
     if not settings["kernel"]:
         return "fixed parameters"
-    side, chosen = (
-        "one-sided " * settings["one_sided"],
-        " (chosen)" * ("bandwidth_chosen" in settings),
-    )
+    side = "one-sided " * settings["one_sided"]
+    chosen = " (chosen)" * ("bandwidth_chosen" in settings)
     return f"{side}{settings['kernel']} kernel, bandwidth {settings['bandwidth']:.3g}{chosen}"
 
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from dsgekit.inference.bandwidth import bandwidth_rule
 from dsgekit.inference.constant import ConstantModel
 from dsgekit.inference.estimates import Estimates, Labels, at_least, evenly, in_batches
 from dsgekit.inference.evidence import marginal_likelihood
-from dsgekit.inference.options import Options
+from dsgekit.inference.options import Options, stored_options
 from dsgekit.inference.problem import R_HAT_LIMIT, USUAL_ESS
 from dsgekit.inference.result import details_of
 from dsgekit.inference.running import stored_weighting
@@ -41,16 +41,18 @@ class DsgeEstimates(Estimates):
     def __init__(self, model: Model, inputs: RunInputs, store: Store) -> None:
         super().__init__(model, inputs, store)
         self._spec = spec = model._spec
-        self.variables, self.shocks, self.observables = (
-            spec.variables,
-            spec.shocks,
-            spec.observables,
-        )
+        self.variables = spec.variables
+        self.shocks = spec.shocks
+        self.observables = spec.observables
         self.states, settings = spec.program.pattern.states, self.settings
         self.joint, self.mode_only = "drift" in settings, settings["sampler"] == "mode"
         self._held = settings.get("held", {})
+        if self._held:
+            # So that it can be solved at `fit.mean`, which lacks them.
+            self.model = Model(spec.calibrated(self._held), model._folder)
         names = ("presample", "prefilter", "initial_state", "first_time")
         self._sample = Sample(inputs.data, *(settings[name] for name in names))
+        self.wanted_ess = int(settings["ess"] or USUAL_ESS)
         self._latest: tuple[pd.Period, xr.Dataset] | None = None
 
     @cached_property
@@ -104,16 +106,12 @@ class DsgeEstimates(Estimates):
             {"date": dates, "chain": range(len(arrays[0])), "draw": range(length)},
         )
 
-    @property
-    def _wanted_ess(self) -> int:
-        return int(self.settings["ess"] or USUAL_ESS)
-
     def diagnostics(self) -> pd.DataFrame:
         rows, rejected = [], []
         for digest in self._digests.values():
             details, ess = details_of(digest), digest["ess_bulk"].to_numpy()
             r_hat = digest["r_hat"].to_numpy().max()
-            converged = ess.min() >= self._wanted_ess and r_hat < R_HAT_LIMIT
+            converged = ess.min() >= self.wanted_ess and r_hat < R_HAT_LIMIT
             rows.append(
                 {
                     "converged": self.mode_only or converged,
@@ -147,11 +145,13 @@ class DsgeEstimates(Estimates):
             tables[date] = pd.DataFrame(facts).join(means)
         return pd.concat(tables, names=["date", "mode"])
 
+    def other_cautions(self) -> list[str]:
+        return list(cautions.other_cautions(self.diagnostics(), self.failures))
+
     def cautions(self) -> list[str]:
         had_target = self.settings["ess"] is not None
-        return list(
-            cautions.cautions(self.diagnostics(), self._wanted_ess, had_target, self.failures)
-        )
+        short = cautions.short_chains(self.diagnostics(), self.wanted_ess, had_target)
+        return [*short, *self.other_cautions()]
 
     def describe(self) -> list[str]:
         settings = self.settings
@@ -266,7 +266,7 @@ class DsgeEstimates(Estimates):
         self._require_function("Estimating again")
         settings, data = self.settings, self.inputs.data.loc[:origin].copy()
         data.attrs[TREND_ORIGIN] = str(data.index[0] - settings["first_time"] + 1)
-        kept = {f.name: settings[f.name] for f in fields(Options) if f.name in settings}
+        kept = stored_options(settings)
         if settings["sampler"] != "metropolis":
             del kept["thin"]
         if self.mode_only:

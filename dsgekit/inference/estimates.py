@@ -61,6 +61,8 @@ class Estimates(ABC):
     joint = False
     # Whether each date has only its mode, and so no bands.
     mode_only = False
+    # For `converged`. The worst of a VAR's thousands of parameters is low by chance.
+    wanted_ess = 100
     why_undefined = "They have a unit root."
 
     def __init__(self, model: Any, inputs: RunInputs, store: Store) -> None:
@@ -134,7 +136,7 @@ class Estimates(ABC):
 
     def other_cautions(self) -> list[str]:
         """Those that are not about the length of the chains."""
-        return [own for own in self.cautions() if not own.startswith("Chains are too short")]
+        return []
 
     def last_diagnostics(self) -> dict[str, Any]:
         """Of the date that forecasts start from; nothing where no chains were run."""
@@ -149,8 +151,8 @@ class Estimates(ABC):
     def _last_row(self) -> pd.Series:
         return self.diagnostics().iloc[-1]
 
-    @abstractmethod
-    def cautions(self) -> list[str]: ...
+    def cautions(self) -> list[str]:
+        return self.other_cautions()
 
     @abstractmethod
     def describe(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The arguments of `estimate`, as one record."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -49,3 +49,8 @@ class Options:
             value, default = getattr(self, name), defaults[name]
             if value is not None if default is None else value != default:
                 raise OptionError(f"The option {name} does not apply to {what}.")
+
+
+def stored_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a run's settings that are options."""
+    return {f.name: settings[f.name] for f in fields(Options) if f.name in settings}

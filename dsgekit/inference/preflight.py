@@ -87,12 +87,10 @@ def _extreme_dates(evaluator: Evaluator, sample: Sample, point: Floats) -> Itera
     if extreme.any():
         dates = [str(date) for date in sample.dates[extreme]]
         yield (
-            f"The innovations at {', '.join(dates[:8])}{', ...' * (len(dates) > 8)} are "
-            f"extreme (log "
-            f"density down to {terms.min():.0f}, against a usual {usual:.0f}), and will "
-            f"dominate the "
-            f"estimates for years around. To leave them out, give load_data mask={dates[:8]}, or "
-            f"--mask {','.join(dates[:8])}."
+            f"The innovations at {', '.join(dates[:8])}{', ...' * (len(dates) > 8)} are extreme "
+            f"(log density down to {terms.min():.0f}, against a usual {usual:.0f}), and will "
+            "dominate the estimates for years around. To leave them out, give load_data "
+            f"mask={dates[:8]}, or --mask {','.join(dates[:8])}."
         )
 
 

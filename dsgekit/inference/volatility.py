@@ -182,10 +182,8 @@ def run_chain(
 ) -> Arrays:
     """`kept` draws, `gap` sweeps apart. While tuning, a record holds a draw and its gradient."""
     sizes = _Sizes(split, start["path"])
-    walker, trajectory = (
-        Walker(sizes.problem, sizes.evaluator, rung),
-        empty_trajectory(len(rung.factor)),
-    )
+    walker = Walker(sizes.problem, sizes.evaluator, rung)
+    trajectory = empty_trajectory(len(rung.factor))
     point, records, paths, log_step = walker.start(start["point"], rng).point, [], [], 0.0
     for sweep in range(kept * gap):
         state = walker.evaluate(point)

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from dsgekit.errors import OptionError, require_known
+from dsgekit.errors import OptionError, require_known, require_switch
 from dsgekit.numerics.jit import Floats
 
 KERNELS: dict[str, Callable[[Floats], Floats]] = {
@@ -66,6 +66,7 @@ def make_weighting(
     scaling: str = "effective",
     one_sided: bool = False,
 ) -> Weighting:
+    one_sided = require_switch(one_sided or False, "one_sided")
     require_known([scaling], SCALINGS, "scaling")
     if kernel is not None:
         require_known([kernel], KERNELS, "kernel")
@@ -78,5 +79,5 @@ def make_weighting(
             f"The bandwidth must be a positive number of periods or 'auto', not {bandwidth!r}."
         )
     return Weighting(
-        periods - presample, int(presample), kernel, float(bandwidth), scaling, bool(one_sided)
+        periods - presample, int(presample), kernel, float(bandwidth), scaling, one_sided
     )

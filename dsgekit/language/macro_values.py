@@ -297,10 +297,8 @@ class MacroScope:
             names, body = self.functions[name]
             if len(names) != len(arguments):
                 raise ValueError(f"the macro function '{name}' takes {len(names)} argument(s)")
-            outside, self.values = (
-                self.values,
-                self.values | dict(zip(names, arguments, strict=True)),
-            )
+            outside = self.values
+            self.values = self.values | dict(zip(names, arguments, strict=True))
             try:
                 return self.evaluate(body)
             finally:

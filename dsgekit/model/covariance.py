@@ -63,10 +63,8 @@ def record_covariance(
     for pair in dict.fromkeys([*calibration.moments, *estimated_pairs]):
         if len(pair) == 2:
             first, second = sorted(pair, key=sources.index)
-            joint, scale = (
-                calibration.moments.get(pair),
-                maths.function("*", sizes[first], sizes[second]),
-            )
+            joint = calibration.moments.get(pair)
+            scale = maths.function("*", sizes[first], sizes[second])
             value = formula(joint) if joint else recorder.zero
             if joint and joint.kind == "var" and pair in estimated_pairs:
                 value = maths.function("/", value, scale)

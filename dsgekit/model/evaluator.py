@@ -84,11 +84,9 @@ class _Helper:
     def qz(self, _: bool) -> Status:
         if self.skips_qz:
             return Status.UNDECIDED
-        pattern, registers, rule = (
-            self.engine.program.pattern,
-            self.engine.registers,
-            self.engine.solver.rule,
-        )
+        pattern = self.engine.program.pattern
+        registers = self.engine.registers
+        rule = self.engine.solver.rule
         if not np.isfinite(registers[pattern.coefficients]).all():
             return Status.NOT_FINITE
         verdict = solve_qz(dense_form(pattern, registers))
@@ -98,11 +96,9 @@ class _Helper:
         return verdict.status
 
     def steady_state(self, backward: bool) -> Status:
-        external, estimated, engine = (
-            self._blueprint.external,
-            self._blueprint.estimated,
-            self.engine,
-        )
+        external = self._blueprint.external
+        estimated = self._blueprint.estimated
+        engine = self.engine
         assert external
         if self.recorded:
             engine.registers[self.recorded[0]] = self.recorded[1]

@@ -160,10 +160,8 @@ def make_blueprint(spec: Specification, sample: Sample | None, overrides: Overri
         if sample.prefilter:
             frame, times = frame - frame.mean(), times - times.mean()
             program = program._replace(means=np.full_like(program.means, program.zero))
-        data, start = (
-            frame.to_numpy(),
-            sample.initial_state or ("diffuse" if has_unit_root else "stationary"),
-        )
+        data = frame.to_numpy()
+        start = sample.initial_state or ("diffuse" if has_unit_root else "stationary")
     counted = np.ones(len(data))
     if start == "diffuse":
         design = system.select(spec.observables).state_loading

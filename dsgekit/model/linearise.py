@@ -141,9 +141,8 @@ def linearise(
 
     if len(jacobian) > MAX_VARIABLES:
         raise ModelError(
-            f"{structure.file} has {len(jacobian):,} variables, counting those that carry "
-            f"long leads "
-            f"and lags. The limit is {MAX_VARIABLES:,}."
+            f"{structure.file} has {len(jacobian):,} variables, counting those that carry long "
+            f"leads and lags. The limit is {MAX_VARIABLES:,}."
         )
 
     static = [k for k, equation in enumerate(every) if "dynamic" not in equation.tags]

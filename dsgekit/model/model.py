@@ -13,7 +13,7 @@ import xarray as xr
 
 from dsgekit.analysis import forecasts, history
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import QUANTILES, Quantiles
+from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
 from dsgekit.data.load import load_data
 from dsgekit.errors import (
     DataError,
@@ -53,11 +53,9 @@ class Model:
 
     def __init__(self, spec: Specification, folder: Path = Path()) -> None:
         self._spec, self._folder, self.name = spec, folder, Path(spec.file).stem
-        self.variables, self.shocks, self.observables = (
-            spec.variables,
-            spec.shocks,
-            spec.observables,
-        )
+        self.variables = spec.variables
+        self.shocks = spec.shocks
+        self.observables = spec.observables
         self.notes = (*spec.calibration.notes, *spec.defaults.notes)
 
     def __repr__(self) -> str:
@@ -168,10 +166,10 @@ class Model:
         return evaluator
 
     def _observed(
-        self, data: Any, parameters: Overrides, quantiles: Quantiles, draws: int
+        self, sample: Sample, parameters: Overrides, quantiles: Quantiles, draws: int
     ) -> tuple[pd.PeriodIndex, Iterator[Observed]]:
         """The dates, and batches of copies of the solution: one is enough for a mean."""
-        spec, sample = self._spec, self._sample(data)
+        spec = self._spec
         evaluator = self._filtered(sample, parameters)
         count = (
             1
@@ -186,9 +184,14 @@ class Model:
         return sample.frame.index, (Observed(b, evaluator.blueprint, centres) for b in batches)
 
     def _stretches(
-        self, data: Any, parameters: Overrides, quantiles: Quantiles, draws: int, seed: int | None
+        self,
+        sample: Sample,
+        parameters: Overrides,
+        quantiles: Quantiles,
+        draws: int,
+        seed: int | None,
     ) -> list[history.Stretch]:
-        dates, batches = self._observed(data, parameters, quantiles, draws)
+        dates, batches = self._observed(sample, parameters, quantiles, draws)
         rng = None if quantiles is None else np.random.default_rng(require_seed(seed))
         return [(dates, (batch.past(range(len(dates)), rng) for batch in batches))]
 
@@ -201,11 +204,16 @@ class Model:
         quantiles: Quantiles = None,
         draws: int = 1000,
         seed: int | None = None,
+        prefilter: bool | None = None,
+        initial_state: str | None = None,
     ) -> xr.Dataset:
         """As `Fit.smooth`, at given parameters. By default the exact means."""
-        stretches = self._stretches(data, parameters, quantiles, draws, seed)
+        sample = self._sample(data, None, prefilter, initial_state)
+        stretches = self._stretches(sample, parameters, quantiles, draws, seed)
         names = chosen(variables, self.variables, "variable")
-        return history.smooth(stretches, names, self.shocks, quantiles)
+        return labelled(
+            history.smooth(stretches, names, self.shocks, quantiles), self._spec.labels()
+        )
 
     def historical_decomposition(
         self,
@@ -214,9 +222,12 @@ class Model:
         *,
         variables: Names = None,
         groups: history.Groups = None,
+        prefilter: bool | None = None,
+        initial_state: str | None = None,
     ) -> xr.DataArray:
         """As `Fit.historical_decomposition`, at given parameters."""
-        stretches = self._stretches(data, parameters, None, 1, None)
+        sample = self._sample(data, None, prefilter, initial_state)
+        stretches = self._stretches(sample, parameters, None, 1, None)
         names = chosen(variables, self.variables, "variable", self.observables)
         parts = history.decompose(stretches, names, self.shocks, groups, None)
         return parts.assign_attrs(labels=self._spec.labels())
@@ -233,9 +244,12 @@ class Model:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
         seed: int | None = None,
+        prefilter: bool | None = None,
+        initial_state: str | None = None,
     ) -> xr.DataArray:
         """As `Fit.forecast`, at given parameters."""
-        dates, batches = self._observed(data, parameters, quantiles, draws)
+        sample = self._sample(data, None, prefilter, initial_state)
+        dates, batches = self._observed(sample, parameters, quantiles, draws)
         return forecasts.forecast(
             (batch.future(periods) for batch in batches),
             forecasts.dates_after(dates[-1], require_count(periods, "periods")),

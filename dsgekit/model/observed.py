@@ -101,9 +101,8 @@ class Observed:
     def _warn_of_start(self) -> None:
         if self._blueprint.initial_state == "wide":
             message = (
-                "Smoothing and forecasts start from the model's stationary or diffuse state, "
-                "and not "
-                "from the wide one (lik_init=2) of its likelihood. Early dates can differ."
+                "Smoothing and forecasts start from the model's stationary or diffuse state, and "
+                "not from the wide one (lik_init=2) of its likelihood. Early dates can differ."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=2)
 

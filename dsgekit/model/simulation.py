@@ -105,10 +105,8 @@ def simulate(
         )
         for row, column in np.argwhere(~np.isfinite(given.to_numpy(float)))[:1]:
             raise OptionError(f"The shock '{spec.shocks[column]}' is not a number at {dates[row]}.")
-        sources, state = (
-            np.pad(given.to_numpy(float), ((0, 0), (0, len(spec.observables)))),
-            np.zeros(n),
-        )
+        sources = np.pad(given.to_numpy(float), ((0, 0), (0, len(spec.observables))))
+        state = np.zeros(n)
 
     levels = np.empty((len(dates), len(first.steady)))
     for t, regime in enumerate(regimes):

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis import moments, responses, variance
+from dsgekit.analysis.summaries import labelled
 from dsgekit.statespace.system import LinearSystem
 
 
@@ -64,7 +65,9 @@ class Solution:
 
         Horizon 1 is the impact period, and `math.inf` the unconditional variance.
         """
-        return variance.variance_shares(self._system, horizons, variables)
+        return variance.variance_shares(self._system, horizons, variables).assign_attrs(
+            labels=self._labels
+        )
 
     def moments(self, lags: int = 4, *, variables: Sequence[str] | str | None = None) -> xr.Dataset:
         """The unconditional mean, sd, variance, correlation and autocorrelation.
@@ -74,4 +77,5 @@ class Solution:
         system = self._system.select(
             responses.chosen(variables, self._system.variables, "variable")
         )
-        return xr.Dataset({each.name: each for each in moments.unconditional_moments(system, lags)})
+        arrays = {each.name: each for each in moments.unconditional_moments(system, lags)}
+        return labelled(xr.Dataset(arrays), self._labels)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from copy import copy
+from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
 
@@ -71,6 +73,12 @@ class Specification:
             if unset or math.isnan(values[name]):
                 self.linear.registers[self.linear.inputs[name]] = prior.start
 
+    def calibrated(self, values: Mapping[str, float]) -> "Specification":
+        """A copy whose calibration has these values."""
+        other = copy(self)
+        other.linear = replace(self.linear, registers=self.inputs(values))
+        return other
+
     def _is_computed(self, name: str) -> bool:
         given, in_force = self.linear.inputs[name], self.linear.in_force[name]
         return given != in_force and given not in sources(self.program.tape, [in_force])
@@ -93,9 +101,8 @@ class Specification:
                 place = self.calibration.assigned_at.get(name, self.file)
                 yield (
                     f"{place}: '{name}' is computed once from {', '.join(causes)}, and stays "
-                    f"frozen "
-                    f"at {known.value:g} when that changes. To make it follow, define it with # in "
-                    "the model block, or set it in steady_state_model."
+                    f"frozen at {known.value:g} when that changes. To make it follow, define it "
+                    "with # in the model block, or set it in steady_state_model."
                 )
         for moment in self.calibration.moments.values():
             for name, seen in moment.seen.items():

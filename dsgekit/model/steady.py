@@ -23,12 +23,10 @@ class _StaticSystem:
     """Some of the equations in some of the unknowns; the others stay as the registers have them."""
 
     def __init__(self, program: Program, registers: Floats, rows: Ints, columns: Ints) -> None:
-        self._program, self._registers, self._rows, self._columns = (
-            program,
-            registers,
-            rows,
-            columns,
-        )
+        self._program = program
+        self._registers = registers
+        self._rows = rows
+        self._columns = columns
 
     def residuals(self, levels: Floats) -> Floats:
         self._registers[self._program.unknowns[self._columns]] = levels
@@ -162,10 +160,9 @@ def solve_steady_state(linearisation: Linearisation, registers: Floats) -> None:
         solved = system.is_solved(levels)
     if solved and (np.abs(system.step(levels, True)) > 1e-3 * (1 + np.abs(levels))).any():
         warnings.warn(
-            "The steady state's residuals are tiny, but Newton's method would still move far from "
-            "it. There may be no exact one, as when a log is taken of a variable whose "
-            "steady state "
-            "is zero, and the responses may mean nothing.",
+            "The steady state's residuals are tiny, but Newton's method would still move far "
+            "from it. There may be no exact one, as when a log is taken of a variable whose "
+            "steady state is zero, and the responses may mean nothing.",
             DsgekitWarning,
             stacklevel=4,
         )

@@ -66,7 +66,7 @@ def convergence(fit: Fit) -> Figure:
     table, time = fit.diagnostics(), years(fit.dates)
     figure, axes = panels(2, (4.2, 1.8))
     titles = ("lowest effective sample size", "highest R-hat")
-    limits = (fit.settings.get("ess") or 400, R_HAT_LIMIT)
+    limits = (fit._estimates.wanted_ess, R_HAT_LIMIT)
     short = ~table["converged"].to_numpy()
     for axis, column, title, limit in zip(axes, ("ess_bulk", "r_hat"), titles, limits, strict=True):
         axis.plot(time, table[column], ".-", color=COLOURS[0], lw=0.8, ms=3)

@@ -33,19 +33,15 @@ def save_gallery(
     fit: Fit, fixed: Fit | None, folder: Path, workers: int | None, report: Callable[[float], None]
 ) -> None:
     estimates = fit._estimates
-    variables, shocks, names = (
-        estimates.observables[:_MOST_PANELS],
-        estimates.shocks,
-        estimates.parameters,
-    )
+    variables = estimates.observables[:_MOST_PANELS]
+    shocks = estimates.shocks
+    names = estimates.parameters
     is_var = isinstance(estimates, VarEstimates)
     if is_var:
         # A VAR has as many shocks as variables, and parameters by the thousand.
-        variables, shocks, names = (
-            variables[:_MOST_OF_A_VAR],
-            shocks[:_MOST_OF_A_VAR],
-            names[:_MOST_PANELS],
-        )
+        variables = variables[:_MOST_OF_A_VAR]
+        shocks = shocks[:_MOST_OF_A_VAR]
+        names = names[:_MOST_PANELS]
     through_time = len(fit.dates) > 1
     first: dict[str, Task] = {
         "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)

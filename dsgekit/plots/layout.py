@@ -129,6 +129,8 @@ def require_axes(array: Any, dims: Sequence[str], source: str) -> None:
         raise OptionError(
             f"This plot takes the result of {source}, with its axes {', '.join(dims)}."
         )
+    if "draw" in array.dims:
+        raise OptionError("This plot takes quantiles or means, not draws.")
     if "date" in dims and array.sizes["date"] < 2:
         raise OptionError(
             "This plot runs through time, so it needs estimates at two dates or more."

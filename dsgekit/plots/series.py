@@ -100,8 +100,6 @@ def paths(array: xr.DataArray) -> Figure:
     Each combination of the other axes gets a panel, with its median and bands, or its mean.
     """
     require_axes(array, ("date",), "a method such as fit.volatility()")
-    if "draw" in array.dims:
-        raise OptionError("This plot takes quantiles or means, not draws.")
     others = [dim for dim in array.dims if dim not in ("date", "quantile")]
     places = list(np.ndindex(*(array.sizes[dim] for dim in others)))
     if others == ["variable", "other"]:

@@ -39,6 +39,15 @@ class Job:
             {name: _Seeded(task, [*name.encode(), *self.seed]) for name, task in tasks.items()}
         )
 
+    def gather(self, stage: str, tasks: Mapping[str, SeededTask]) -> list[Any]:
+        """Results in the order of the tasks, as a stage of its own, with no checkpoints."""
+        results = {}
+        with self.reporter.stage(stage) as report:
+            for name, result in self.stream(tasks):
+                results[name] = result
+                report(len(results) / len(tasks))
+        return [results[name] for name in tasks]
+
     def run(
         self, tasks: Mapping[str, SeededTask], report: Callable[[float], None] | None = None
     ) -> list[Arrays]:

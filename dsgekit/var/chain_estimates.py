@@ -21,8 +21,6 @@ from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.mixing import mixing
 from dsgekit.var.spec import VarModel
 
-# The worst of thousands of parameters has a low ESS by chance, so less is asked than of a DSGE.
-ENOUGH_ESS = 100
 _DATES_CHECKED = 12
 _NEARLY_ALL = 0.95
 
@@ -72,7 +70,7 @@ class ChainEstimates(VarEstimates):
             ess, r_hat = figures["ess_bulk"].min(), figures["r_hat"].max()
             rows.append(
                 {
-                    "converged": ess >= ENOUGH_ESS and r_hat < R_HAT_LIMIT,
+                    "converged": ess >= self.wanted_ess and r_hat < R_HAT_LIMIT,
                     "ess_bulk": ess,
                     "slowest": figures["ess_bulk"].idxmin() if len(figures) else "",
                     "r_hat": r_hat,
@@ -115,8 +113,8 @@ class ChainEstimates(VarEstimates):
             worst = short["ess_bulk"].fillna(0).idxmin()
             found.append(
                 f"Chains are too short at {len(short)} of the {len(table)} dates checked "
-                f"({spans(short.index, list(table.index))}): ESS under {ENOUGH_ESS} or R-hat over "
-                f"{R_HAT_LIMIT}. The lowest ESS is {short['ess_bulk'].min():.0f}, for "
+                f"({spans(short.index, list(table.index))}): ESS under {self.wanted_ess} or R-hat "
+                f"over {R_HAT_LIMIT}. The lowest ESS is {short['ess_bulk'].min():.0f}, for "
                 f"{short['slowest'][worst]} at {worst}; the highest R-hat is "
                 f"{short['r_hat'].max():.2f}. {self._advice()}"
             )
@@ -125,7 +123,7 @@ class ChainEstimates(VarEstimates):
     def _advice(self) -> str:
         if np.max(self.facts.get("columns", {}).get("rejected_explosive", 0)) > _NEARLY_ALL:
             return "Nearly all draws are explosive at some date. Try stable=False."
-        draws = max(self.shape[1], 8 * ENOUGH_ESS // self.shape[0])
+        draws = max(self.shape[1], 8 * self.wanted_ess // self.shape[0])
         thin = -(-4 * self.shape[1] * self.settings["thin"] // draws)
         return f"Before you rely on them, try draws={draws} with thin={thin}, in a new folder."
 

@@ -88,11 +88,9 @@ def _run_chains(
 
     Chains begin at `starts`, if there are any, and leave their last states there.
     """
-    store, labels, signature = (
-        job.store,
-        inputs.dates,
-        json.dumps([asdict(length), inputs.versions]),
-    )
+    store = job.store
+    labels = inputs.dates
+    signature = json.dumps([asdict(length), inputs.versions])
     if _is_finished(store, length, labels, repair):
         return
     plan = store.load_checkpoint("plan")
@@ -152,10 +150,8 @@ def estimate_by_chains(
     run: Run,
 ) -> RunInputs:
     options.refuse(["dates"], "a Gibbs sampler, which draws all dates together")
-    length, dates = (
-        make_length(sampler, options, run.earlier),
-        design.dates[-1:] if sampler.is_constant else design.dates,
-    )
+    length = make_length(sampler, options, run.earlier)
+    dates = design.dates[-1:] if sampler.is_constant else design.dates
     carry, first = {} if options.carry is None else options.carry, design.dates[0]
     # A rolling window changes the priors' coordinates, in which the old states mean something else.
     if starts := carry.get("states", []) if carry.get("first") == first else []:

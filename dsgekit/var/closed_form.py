@@ -101,9 +101,9 @@ class ClosedForm:
                 yield regression.posterior(row).mapped(padded)
             except np.linalg.LinAlgError:
                 raise DataError(
-                    f"Around {self._designs[choice.lags].dates[date]} the series are "
-                    f"collinear, and the "
-                    "prior is too loose to tell them apart. Tighten it, or widen the bandwidth."
+                    f"Around {self._designs[choice.lags].dates[date]} the series are collinear, "
+                    "and the prior is too loose to tell them apart. Tighten it, or widen the "
+                    "bandwidth."
                 ) from None
 
 
@@ -136,10 +136,8 @@ class ConstantVar:
         self._slopes, self._roots = whole.mean, whole.root / np.sqrt(whole.dof - design.size - 1)
         self.tested = np.arange(whole.mean.size if drifting else len(whole.moments()[0]))
         if drifting:
-            errors, weights = (
-                design.y - design.x @ whole.mean,
-                kernel_weights(weighting, range(weighting.dates)),
-            )
+            errors = design.y - design.x @ whole.mean
+            weights = kernel_weights(weighting, range(weighting.dates))
             local = np.einsum("jt,ta,tb->jab", weights, errors, errors, optimize=True)
             self._roots = symmetric_root(local / weights.sum(axis=1)[:, None, None])
 

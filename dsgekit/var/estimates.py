@@ -4,7 +4,6 @@ import copy
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from dsgekit.analysis.summaries import require_memory
 from dsgekit.errors import DsgekitWarning, OptionError, SolutionError
 from dsgekit.inference.bandwidth import bandwidth_rule
 from dsgekit.inference.estimates import Estimates
-from dsgekit.inference.options import Options
+from dsgekit.inference.options import Options, stored_options
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
@@ -52,9 +51,8 @@ def flat_names(variables: tuple[str, ...], regressors: list[str]) -> list[str]:
 
 def no_stable_draw(where: object) -> SolutionError:
     return SolutionError(
-        f"Hardly any draw is stable at {where}. Use growth rates, a wider bandwidth or a "
-        f"prior with "
-        "own_lag below one, or allow explosive draws with stable=False."
+        f"Hardly any draw is stable at {where}. Use growth rates, a wider bandwidth or a prior "
+        "with own_lag below one, or allow explosive draws with stable=False."
     )
 
 
@@ -199,8 +197,8 @@ class VarEstimates(Estimates):
     def _unidentified(self, date: pd.Period) -> SolutionError:
         return SolutionError(
             f"At {date} no draw admits these shocks "
-            f"({self.identification.describe(self.variables)}). "
-            "Sign restrictions may contradict one another, and long-run ones need a stable VAR."
+            f"({self.identification.describe(self.variables)}). Sign restrictions may contradict "
+            "one another, and long-run ones need a stable VAR."
         )
 
     def systems_at(self, date: pd.Period, points: Floats) -> LinearSystem:
@@ -311,7 +309,7 @@ class VarEstimates(Estimates):
 
     def repetition(self, origin: pd.Period) -> tuple[pd.DataFrame, Options]:
         settings, data = self.settings, self.inputs.data.loc[:origin]
-        kept = {f.name: settings[f.name] for f in fields(Options) if f.name in settings}
+        kept = stored_options(settings)
         del kept["presample"]
         if "bandwidth" in kept:
             kept["bandwidth"] = bandwidth_rule(settings, len(self.design.dates))

@@ -94,7 +94,7 @@ class ExactEstimates(VarEstimates):
             self._facts[["lags", "shrinkage", *["rejected_explosive"] * self.model.stable]]
         )
 
-    def cautions(self) -> list[str]:
+    def other_cautions(self) -> list[str]:
         prior = self.model.prior
         grid = prior._shrinkages() if isinstance(prior, Minnesota) else []
         if len(grid) < 3 or self.dates.empty:

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dsgekit.data.sample import select_dates, widened
-from dsgekit.errors import OptionError, require_count, require_known
+from dsgekit.errors import OptionError, require_count, require_known, require_switch
 from dsgekit.var.design import Design
 from dsgekit.var.priors import Minnesota, NormalWishart
-from dsgekit.var.spec import VarModel, name_tuple, require_switch
+from dsgekit.var.spec import VarModel, name_tuple
 
 Prior = Minnesota | NormalWishart
 

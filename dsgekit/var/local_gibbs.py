@@ -108,10 +108,8 @@ class LocalSampler(Sampler):
 
     def start(self, rng: np.random.Generator) -> Arrays:
         size, lagged = self.design.size, self.design.size * self.design.lags
-        shift, none = (
-            np.zeros_like(self._reference),
-            np.zeros((1, *self._reference[self.drifts].shape)),
-        )
+        shift = np.zeros_like(self._reference)
+        none = np.zeros((1, *self._reference[self.drifts].shape))
         while (
             self.lags
             and not is_stable(

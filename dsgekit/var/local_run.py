@@ -94,8 +94,7 @@ def choose_local_bandwidth(
     if not is_closed_form(model, design) or model.stable:
         raise OptionError(
             "Only the closed form has exact predictive scores. Choose the bandwidth with "
-            "everything "
-            "drifting and stable=False, and give it here."
+            "everything drifting and stable=False, and give it here."
         )
     scorer = partial(predictive_scores, model, design)
     return compare_bandwidths(

@@ -95,10 +95,8 @@ class Structural(LocalSampler):
 
     def _draw_log_variances(self, shocks: Floats, rng: np.random.Generator) -> Floats:
         """Each has the inverse gamma prior that the inverse Wishart gives its diagonal."""
-        weights, prior = (
-            self._kernels["log_variance"],
-            self.drifting if self._dated["log_variance"] else self.constant,
-        )
+        weights = self._kernels["log_variance"]
+        prior = self.drifting if self._dated["log_variance"] else self.constant
         dof = prior.dof - self.design.size + 1 + weights.sum(axis=1)
         scale = np.diagonal(prior.scale, axis1=-1, axis2=-2) + weights @ shocks**2
         return np.log(scale / rng.chisquare(dof[:, None], scale.shape))

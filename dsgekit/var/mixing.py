@@ -24,10 +24,8 @@ def _normal_scores(chains: Floats) -> Floats:
     places = np.arange(count)
     first = np.maximum.accumulate(np.where(new[:, :-1], places, 0), axis=1)
     last = np.minimum.accumulate(np.where(new[:, 1:], places, count)[:, ::-1], axis=1)[:, ::-1]
-    table, scores = (
-        ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4)),
-        np.empty(flat.shape),
-    )
+    table = ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
+    scores = np.empty(flat.shape)
     np.put_along_axis(scores, order, table[first + last], 1)
     return scores.reshape(chains.shape)
 

@@ -10,19 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsgekit.errors import OptionError, require_count
+from dsgekit.errors import OptionError, require_count, require_switch
 
 
 def require_positive(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise OptionError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
-
-
-def require_switch(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise OptionError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def name_tuple(names: Any, what: str) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -159,10 +160,8 @@ class StateSpaceEstimates(ChainEstimates):
             )
             second[0] = 0
             places = np.arange(len(first)), 2 * first + second
-            prior, logs = (
-                self.sampler.log_prior[places].sum(),
-                chances[:, places[0], places[1]].sum(axis=1),
-            )
+            prior = self.sampler.log_prior[places].sum()
+            logs = chances[:, places[0], places[1]].sum(axis=1)
             if prior > -np.inf:
                 effective = np.exp(2 * logsumexp(logs) - logsumexp(2 * logs))
                 names = tuple(
@@ -182,15 +181,17 @@ class StateSpaceEstimates(ChainEstimates):
         )
         if not table["reliable"].all():
             message = (
-                f"Fewer than {_FEW_DRAWS} draws carry {(~table['reliable']).sum()} of these "
-                f"Bayes factors. "
-                "Such a factor tends to be too large: its sign is evidence, and its size is not."
+                f"Fewer than {_FEW_DRAWS} draws carry {(~table['reliable']).sum()} of these Bayes "
+                "factors. Such a factor tends to be too large: its sign is evidence, and its "
+                "size is not."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
         return table
 
 
 def estimate_state_space(model: VarModel, data: Any, options: Options) -> StateSpaceEstimates:
+    if isinstance(model, Constant) and options.kernel is None:
+        options = replace(options, kernel=Options.kernel)
     options.refuse(KERNEL_OPTIONS, f"a {model.name}, whose drift has a law of its own")
     design = make_design(model, data, model.lags)
     sampler = SAMPLERS[type(model)](model, design)

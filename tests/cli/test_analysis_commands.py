@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
-from tests.support import SUPPLY_AND_DEMAND
+from tests.support import SUPPLY_AND_DEMAND, open_run
 
 QUICK = "--workers 1 --quiet --seed 1"
 MONETARY = f"--data us_monetary --sample 1960Q1:1990Q4 {QUICK}"
@@ -42,7 +42,7 @@ def test_simulate(ok, simulated):
 
 def test_what_follows_a_dsge_run(ok, simulated):
     ok(f"{simulated} --sampler mode --out run")
-    fit = dk.open_run("run")
+    fit = open_run("run")
     ok("forecast run --periods 3 --condition z=1,,2 --using u --out f.csv --plot f.png")
     expected = fit.forecast(3, conditions={"z": [1, None, 2]}, using="u")
     assert_allclose(
@@ -58,10 +58,10 @@ def test_what_follows_a_dsge_run(ok, simulated):
 
 def test_variations_of_a_dsge_run(ok, simulated):
     ok(f"{simulated} {SHORT} --drift shocks --out shocks")
-    assert (dk.open_run("shocks").mean.std() > 1e-9).tolist() == [False, False, True, True]
+    assert (open_run("shocks").mean.std() > 1e-9).tolist() == [False, False, True, True]
     dated = "--dates 1980Q4,1994Q4 --hold slope=0.4"
     ok(f"{simulated} {SHORT} {dated} --out held --prior", "1990Q1: rho mean=0.2 sd=0.001")
-    assert dk.open_run("held").mean["rho"].iloc[1] == pytest.approx(0.2, abs=0.01)
+    assert open_run("held").mean["rho"].iloc[1] == pytest.approx(0.2, abs=0.01)
     ok("change held 1980Q4 1994Q4 --out c.csv")
     assert pd.read_csv("c.csv", index_col=0).loc["rho", "decrease"] == 1
     assert "1994Q4" in ok("irf held --shock e --variable y --hold rho --at 1980Q4")
@@ -73,7 +73,7 @@ def test_a_local_var(ok):
     assert "drifting" in ok(
         f"var {MONETARY} --dates 1962Q1:1990Q1:4 --draws 20 --set own_lag=0.5 --out run"
     )
-    fit = dk.open_run("run")
+    fit = open_run("run")
     assert fit.model == dk.var.Local(prior=dk.var.Minnesota(own_lag=0.5))
     assert len(list(Path("run/plots").iterdir())) > 5
     ok("irf run --identify recursive:tbill,unemployment,inflation --date 1980Q1 --out r.csv")
@@ -81,7 +81,7 @@ def test_a_local_var(ok):
     assert_allclose(np.sort(pd.read_csv("r.csv")["q50"]), np.sort(expected.values[..., 2].ravel()))
     assert "policy" in ok("fevd run --identify policy:tbill+,inflation-@2 --date 1980Q1")
     ok("moments run --of activism --variable tbill,inflation --plot a.png")
-    assert "increase" in ok("change run 1962Q1 1990Q1 --of volatility")
+    assert "increase" in ok("change run 1962Q1 1990Q1 --of volatility --horizon 4 --seed 2")
     assert "1991Q1" in ok("forecast run")
 
 
@@ -90,7 +90,7 @@ def test_a_local_var(ok):
     [
         ("common_volatility --lags 1", dk.var.CommonVolatility(1)),
         ("legrand --set inertia_mean=0", dk.var.Legrand(inertia_mean=0)),
-        ("constant --set hyperprior=none", dk.var.Constant(hyperprior=None)),
+        ("constant --set hyperprior=none --kernel none", dk.var.Constant(hyperprior=None)),
         (
             "primiceri --set hyperprior=half_t --set hyperprior_dof=3",
             dk.var.Primiceri(hyperprior=dk.var.Hyperprior("half_t", dof=3)),
@@ -100,7 +100,7 @@ def test_a_local_var(ok):
 )
 def test_state_space_vars(ok, words, model):
     ok(f"var {words} {MONETARY} {SHORT} --no-plots --out run")
-    assert dk.open_run("run").model == model
+    assert open_run("run").model == model
     assert "inefficiency" in ok("summary run --table diagnostics")
     if isinstance(model, dk.var.Hybrid):
         assert "impact" in ok("summary run --table inclusion")
@@ -125,6 +125,8 @@ def test_a_contest(ok, simulated):
         ("var --out r", "Give the data"),
         ("var --data us_monetary --set lag=2 --out r", "Did you mean 'lags'"),
         ("var legrand --data us_monetary --bandwidth 9 --out r", "bandwidth does not apply"),
+        ("var primiceri --data us_monetary --set hyperprior_scale=0.1 --out r", "Name the family"),
+        ("evaluate --out r --vintages y=v.csv --mask 2020Q2", "does not reach"),
         ("evaluate --out r --model ar", "Give --data and --origins"),
         ("evaluate --out r --release 1", "need --vintages"),
         ("evaluate --out r --window 9", "Name a --model"),

@@ -111,7 +111,7 @@ def test_a_folder_tells_steady_state_functions_apart(tmp_path):
 
     options = {"origins": "1990Q1", "out": tmp_path / "contest"}
     assert compare(entries(0.1), **options).scores.equals(compare(entries(0.1), **options).scores)
-    with pytest.raises(dk.DsgekitError, match="'A' is another model"):
+    with pytest.raises(dk.DsgekitError, match="another model"):
         compare(entries(0.2), **options)
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 import dsgekit as dk
 from dsgekit.inference.volatility import SizeLaw
 from dsgekit.model.priors import make_prior
-from tests.support import SUPPLY_AND_DEMAND, estimate, model_from, quarterly
+from tests.support import SUPPLY_AND_DEMAND, estimate, model_from, open_run, quarterly
 
 MODEL = model_from(SUPPLY_AND_DEMAND)
 
@@ -43,7 +43,7 @@ def folder(tmp_path_factory):
 
 
 def test_a_break_is_found_beside_the_fixed_parameters(folder):
-    fit = dk.open_run(folder)
+    fit = open_run(folder)
     mean, sd = fit.mean, fit.sd
     assert mean["rho"].nunique() == 1
     for name, date, truth in [
@@ -59,7 +59,7 @@ def test_a_break_is_found_beside_the_fixed_parameters(folder):
 
 
 def test_history_and_forecasts_follow_the_path(folder):
-    fit = dk.open_run(folder)
+    fit = open_run(folder)
     assert_allclose(fit.historical_decomposition(draws=10).sum("shock"), fit.data, atol=1e-9)
     draws = fit.forecast(1, variables="x", quantiles="draws").to_numpy()
     assert draws.std() == pytest.approx(fit.mean["sd_e"].iloc[-1], rel=0.12)

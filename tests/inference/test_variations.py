@@ -5,7 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
-from tests.support import LOCATION, estimate, model_from, normal_weights, quarterly
+from tests.support import (
+    AUTOREGRESSION,
+    LOCATION,
+    estimate,
+    model_from,
+    normal_weights,
+    open_run,
+    quarterly,
+)
 
 SERIES = np.random.default_rng(0).normal(1, 2, 24)
 DATA = quarterly(y=SERIES)
@@ -20,7 +28,7 @@ def _posterior(date, mean=0.5, sd=0.4, size=1.0):
 
 def test_modes_alone(tmp_path):
     estimate(model_from(LOCATION), DATA, sampler="mode", out=tmp_path)
-    fit = dk.open_run(tmp_path)
+    fit = open_run(tmp_path)
     assert_allclose(fit.mode["mu"], [_posterior(date)[0] for date in range(24)], atol=1e-3)
     assert "modes only" in repr(fit)
     assert fit.summary()[["sd", "q05", "q95"]].isna().all(axis=None)
@@ -32,7 +40,7 @@ def test_priors_by_date(tmp_path, sampler):
     priors = {"1983Q1:": {"mu": {"mean": -2, "sd": 0.1}}, "1985Q4": {"mu": {"sd": 3}}}
     options = {"dates": ["1982Q4", "1983Q1", "1985Q4"], "sampler": sampler, "ess": 400}
     estimate(model_from(LOCATION), DATA, priors=priors, out=tmp_path, **options)
-    table = dk.open_run(tmp_path).summary()
+    table = open_run(tmp_path).summary()
     means, sizes = np.transpose([_posterior(11), _posterior(12, -2, 0.1), _posterior(23, sd=3)])
     assert (np.abs(table["mean"] - means) < 4 * table["mcse_mean"]).all()
     assert_allclose(table["sd"], sizes, rtol=0.15)
@@ -52,7 +60,7 @@ def test_held_parameters(tmp_path):
     for hold, value in ((["sd_e"], size), ({"sd_e": 3}, 3)):
         folder = tmp_path / str(value)
         estimate(model, DATA, dates="1982Q1", hold=hold, sampler="mode", out=folder)
-        fit = dk.open_run(folder)
+        fit = open_run(folder)
         assert list(fit.mode) == ["mu"] and "held: sd_e" in repr(fit)
         assert fit.mode["mu"].item() == pytest.approx(_posterior(8, size=value)[0], abs=1e-3)
         assert fit.irf(1, quantiles=None).item() == pytest.approx(value, abs=1e-3)
@@ -84,3 +92,37 @@ def test_held_parameters(tmp_path):
 def test_mistakes(options, words):
     with pytest.raises(dk.DsgekitError, match=words):
         estimate(model_from(WITH_SIZE), DATA, **options)
+
+
+def test_the_model_of_a_fit_has_the_held_values(tmp_path):
+    model = model_from(WITH_SIZE)
+    fit = estimate(model, DATA, hold={"sd_e": 3.0}, sampler="mode", out=tmp_path)
+    for own in (fit, open_run(tmp_path)):
+        assert own.model.solve(own.mean.iloc[0]).irf(1).item() == 3
+    assert model.parameters["sd_e"] == 1
+
+
+def test_the_bandwidth_is_chosen_with_the_held_values():
+    model, options = model_from(WITH_SIZE), {"candidates": [2, 8], "workers": 1, "progress": False}
+    held = dk.choose_bandwidth(model, DATA, hold={"sd_e": 1.0}, **options)
+    assert_allclose(held.table, dk.choose_bandwidth(model_from(LOCATION), DATA, **options).table)
+
+
+def test_a_model_repeats_the_forecast_of_its_prefiltered_fit():
+    model = model_from(AUTOREGRESSION)
+    fit = estimate(model, DATA + 5, kernel=None, sampler="mode", prefilter=True)
+    rho, centre = fit.mode["rho"].item(), SERIES.mean()
+    own = model.forecast(DATA + 5, fit.mode.iloc[0], quantiles=None, prefilter=True)
+    assert_allclose(own.squeeze(), 5 + centre + rho ** np.arange(1, 9) * (SERIES[-1] - centre))
+    assert_allclose(own, fit.forecast(quantiles=None))
+
+
+def test_opening_a_run_repeats_its_warnings(tmp_path):
+    estimate(model_from(LOCATION), DATA, kernel=None, draws=10, out=tmp_path)
+    with pytest.warns(dk.DsgekitWarning, match="Chains are too short"):
+        dk.open_run(tmp_path)
+
+
+def test_text_is_no_switch():
+    with pytest.raises(dk.DsgekitError, match="one_sided must be True or False, not 'no'"):
+        estimate(model_from(LOCATION), DATA, one_sided="no")

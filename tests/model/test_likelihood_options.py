@@ -13,7 +13,14 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import dsgekit as dk
 from dsgekit.model.model import model_from_text
-from tests.support import AUTOREGRESSION, estimate, finite_differences, model_from, quarterly
+from tests.support import (
+    AUTOREGRESSION,
+    estimate,
+    finite_differences,
+    model_from,
+    open_run,
+    quarterly,
+)
 
 # A level with a drifting slope, and a cycle that feeds it. The load moves the unit roots' subspace.
 TRENDS = """
@@ -210,5 +217,5 @@ def test_a_python_steady_state_equals_the_same_in_the_file(tmp_path):
     fit = estimate(
         in_python, data, kernel=None, draws=20, warmup=9, chains=2, out=tmp_path, workers=2
     )
-    impact = dk.open_run(tmp_path).irf(1, "unit", quantiles=None)  # without the function
+    impact = open_run(tmp_path).irf(1, "unit", quantiles=None)  # without the function
     assert impact.item() == pytest.approx(fit.posterior["m"].mean().item())

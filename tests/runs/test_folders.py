@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import dsgekit as dk
 from dsgekit.inference import random_walk
 from dsgekit.runs.folder import RunFolder
-from tests.support import AUTOREGRESSION, ROOT, autoregression, estimate, model_from
+from tests.support import AUTOREGRESSION, ROOT, autoregression, estimate, model_from, open_run
 
 DATA = autoregression(np.full(40, 0.5), np.random.default_rng(0))
 SMALL = {"dates": "1982Q1:1983Q4", "draws": 24, "warmup": 9, "chains": 2}
@@ -45,7 +45,7 @@ def copy(finished, tmp_path):
 
 
 def test_a_moved_folder_gives_what_a_run_in_memory_gives(copy):
-    opened, in_memory = dk.open_run(copy), _run(None)
+    opened, in_memory = open_run(copy), _run(None)
     assert opened.posterior.identical(in_memory.posterior)
     assert opened.summary().equals(in_memory.summary())
     assert opened.irf().equals(in_memory.irf())
@@ -54,7 +54,7 @@ def test_a_moved_folder_gives_what_a_run_in_memory_gives(copy):
 
 def test_a_folder_of_format_1_opens_whole():
     """The folder is as the first release wrote it. Never regenerate it."""
-    fit = dk.open_run(ROOT / "tests" / "runs" / "format_1")
+    fit = open_run(ROOT / "tests" / "runs" / "format_1")
     expected = json.loads((ROOT / "tests" / "runs" / "format_1.json").read_text())
     assert list(map(str, fit.dates)) == ["1982Q1", "1982Q2"]
     assert fit.posterior["rho"].to_numpy().tolist() == expected["rho"]
@@ -104,17 +104,17 @@ def test_a_later_format_is_refused(copy):
     manifest = copy / "run.json"
     manifest.write_text(manifest.read_text().replace('"format": 2', '"format": 3'))
     with pytest.raises(dk.DsgekitError, match="Upgrade dsgekit"):
-        dk.open_run(copy)
+        open_run(copy)
 
 
 @pytest.mark.parametrize("damage", ["cut short", "one draw altered"])
 def test_a_damaged_date_is_named_and_repaired(copy, damage):
-    path, before = copy / "dates" / "1982Q3.nc", dk.open_run(copy).posterior
+    path, before = copy / "dates" / "1982Q3.nc", open_run(copy).posterior
     content, draw = path.read_bytes(), before["rho"].sel(date="1982Q3").to_numpy()[0, 0]
     path.write_bytes(
         content[:900] if damage == "cut short" else content.replace(draw.tobytes(), bytes(8))
     )
-    for attempt in (lambda: dk.open_run(copy).summary(), lambda: _run(copy)):
+    for attempt in (lambda: open_run(copy).summary(), lambda: _run(copy)):
         with pytest.raises(dk.DsgekitError, match=r"1982Q3.nc is damaged.*repair=True"):
             attempt()
     after = _run(copy, repair=True).posterior
@@ -123,7 +123,7 @@ def test_a_damaged_date_is_named_and_repaired(copy, damage):
 
 
 def test_more_dates_and_draws_keep_the_old_ones(copy):
-    before = dk.open_run(copy)
+    before = open_run(copy)
     draws, ess = before.posterior, before.summary()["ess_bulk"]
     fit = _run(copy, dates="1988Q1", draws=96, seed=None)
     assert fit.posterior.sizes == {"date": 9, "chain": 2, "draw": 96}
@@ -171,7 +171,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, sampler):
             assert "No space left" in str(error)
         if 0 < len(list(tmp_path.glob("dates/*.nc"))) < 8:
             with pytest.warns(dk.DsgekitWarning, match="unfinished"):
-                assert dk.plots.parameter_paths(dk.open_run(tmp_path)).axes
+                assert dk.plots.parameter_paths(open_run(tmp_path)).axes
             partial += 1
     assert fit.posterior.identical(_run(None, sampler=sampler).posterior)
     assert partial or sampler == "nuts"
@@ -206,7 +206,8 @@ def test_one_date_that_fails_does_not_end_the_others(tmp_path, sampler):
         _run(
             tmp_path, data=data, dates="1988Q1:1989Q1", kernel="flat", bandwidth=4, sampler=sampler
         )
-    fit = dk.open_run(tmp_path)
+    with pytest.warns(dk.DsgekitWarning, match="No estimate for 2 date"):
+        fit = open_run(tmp_path)
     assert len(fit.dates) == 3
     assert "not a finite number" in fit.failures["1989Q1"]
 

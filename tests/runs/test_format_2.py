@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import dsgekit as dk
+from dsgekit.var.spec import to_text
 
 FOLDERS = Path(__file__).with_name("format_2")
 EXPECTED = json.loads(FOLDERS.with_suffix(".json").read_text())
@@ -26,3 +27,12 @@ def test_a_contest_opens_whole():
     scores = dk.evaluate.open_contest(FOLDERS / "contest").scores
     for name, mean in EXPECTED["contest"].items():
         assert float(scores[name].mean()) == pytest.approx(mean, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::dsgekit.DsgekitWarning")
+@pytest.mark.parametrize(
+    "path", sorted(FOLDERS.glob("*/model.json")), ids=lambda path: path.parent.name
+)
+def test_a_var_is_written_as_it_was_stored(path):
+    """Or its folder could not be resumed."""
+    assert to_text(dk.open_run(path.parent).model) == path.read_text()

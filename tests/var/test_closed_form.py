@@ -9,7 +9,7 @@ from statsmodels.tsa.api import VAR, AutoReg
 import dsgekit as dk
 from dsgekit.var import Local, Minnesota, NormalWishart
 from dsgekit.var.draws import companion, is_stable
-from tests.support import estimate, normal_weights, quarterly
+from tests.support import estimate, normal_weights, open_run, quarterly
 from tests.var.support import pooled, regression, simulate
 
 US = dk.load_data("us_monetary").dropna().loc[:"2019Q4"]
@@ -171,7 +171,7 @@ def test_lags_and_shrinkage_are_chosen_on_the_same_rows():
 def test_priors_by_date(tmp_path):
     tight = Minnesota(1e-6, own_lag={"a": 0.25})
     estimate(Local(1, prior={"1960Q1:": tight, "1964Q1": PLAIN}), DATA, out=tmp_path)
-    mean = dk.open_run(tmp_path).mean
+    mean = open_run(tmp_path).mean
     assert_allclose(mean["a: a(-1)"]["1960Q1":"1963Q4"], 0.25, atol=1e-8)
     assert_allclose(mean[:"1959Q4"], estimate(Local(1), DATA).mean[:"1959Q4"])
     assert_allclose(mean.loc["1964Q1"], estimate(Local(1, prior=PLAIN), DATA).mean.loc["1964Q1"])

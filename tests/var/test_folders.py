@@ -6,7 +6,7 @@ import dsgekit as dk
 from dsgekit import var
 from dsgekit.var.models.primiceri import PrimiceriSampler
 from dsgekit.var.steps.paths import StepFailure
-from tests.support import estimate, quarterly
+from tests.support import estimate, open_run, quarterly
 from tests.var.support import simulate
 
 DATA = simulate(40, np.random.default_rng(0), constant=0.3)
@@ -31,7 +31,7 @@ def test_every_model_is_stored_and_analysed(tmp_path, model, series):
     if series == ["b"] and isinstance(model, var.Legrand):
         model = var.Legrand(1, random_inertia=True)
     fit = estimate(model, DATA[series], out=tmp_path, **SHORT)
-    stored = dk.open_run(tmp_path)
+    stored = open_run(tmp_path)
     assert stored.model == model and repr(stored) == repr(fit)
     assert stored.posterior.equals(estimate(model, DATA[series], **SHORT).posterior)
     assert np.isfinite(stored.forecast(3, draws=30)).all()
@@ -78,7 +78,8 @@ def test_a_failure_names_its_block_and_date_and_keeps_the_draws(tmp_path, monkey
     _failing_after(14, StepFailure(3), monkeypatch)
     with pytest.warns(dk.DsgekitWarning, match="impact matrix failed at 1954Q4.*keep 10 draws"):
         estimate(MODELS[2], DATA, draws=50, warmup=4, chains=1, out=tmp_path)
-    assert dk.open_run(tmp_path).posterior.sizes["draw"] == 10
+    with pytest.warns(dk.DsgekitWarning, match="The chains stopped there"):
+        assert open_run(tmp_path).posterior.sizes["draw"] == 10
 
 
 def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch):

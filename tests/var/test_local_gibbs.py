@@ -6,12 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import dsgekit as dk
 from dsgekit.inference import diagnostics
 from dsgekit.var import Local, Minnesota, NormalWishart
 from dsgekit.var.draws import is_stable
 from dsgekit.var.mixing import mixing
-from tests.support import estimate, normal_weights
+from tests.support import estimate, normal_weights, open_run
 from tests.var.support import COVARIANCE, B, pooled, regression, simulate
 
 SAMPLERS = {
@@ -230,7 +229,7 @@ def test_a_longer_run_keeps_the_draws_of_a_shorter_one(tmp_path):
             "constant" if "4" in name else "impact", short.dates[2], np.arange(6)
         )
         estimate(model, DATA, draws=9, **options)
-        longer = dk.open_run(tmp_path / name)
+        longer = open_run(tmp_path / name)
         assert (
             longer._estimates.stored(
                 "constant" if "4" in name else "impact", short.dates[2], np.arange(6)

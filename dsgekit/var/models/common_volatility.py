@@ -128,10 +128,8 @@ class CommonSampler(LatentSampler):
         return regression(path[:-1], path[1:, 0], weights, *self._inertia_prior)
 
     def _variance_given(self, state: Arrays, _: np.random.Generator) -> InverseGamma:
-        moves, prior = (
-            state["latent"][1:] - state["inertia"] * state["latent"][:-1],
-            self._variance_prior,
-        )
+        moves = state["latent"][1:] - state["inertia"] * state["latent"][:-1]
+        prior = self._variance_prior
         return InverseGamma(prior.scale + (moves**2).sum(axis=0), prior.dof + len(moves))
 
     def autoregression(self, kept: Kept) -> Autoregression:

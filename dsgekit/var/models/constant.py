@@ -49,10 +49,8 @@ class ConstantSampler(StateSpaceSampler):
     def __init__(self, model: Constant, design: Design) -> None:
         super().__init__(design)
         self._model, self._centring = model, design.centring()
-        self.x, self.prior = (
-            design.x @ self._centring,
-            model.prior._build(design, self._centring, 1.0),
-        )
+        self.x = design.x @ self._centring
+        self.prior = model.prior._build(design, self._centring, 1.0)
         self._lagged = np.arange(len(design.regressors)) < design.size * design.lags
         self.extras = {"shrinkage": {}} if model.hyperprior else {}
         self.kept = {"coefficients": ("equation", "regressor"), "root": ("variable", "other")}

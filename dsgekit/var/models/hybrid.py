@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsgekit.errors import OptionError, require_known
+from dsgekit.errors import OptionError, require_known, require_switch
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design, autoregression_scales
@@ -23,7 +23,6 @@ from dsgekit.var.models.base import (
     shocked,
 )
 from dsgekit.var.priors import checked_own_lag, own_lag_means
-from dsgekit.var.spec import require_switch
 from dsgekit.var.steps.laws import InverseGamma, InverseWishart, regression
 from dsgekit.var.steps.paths import (
     StepFailure,
@@ -106,12 +105,10 @@ class HybridSampler(StateSpaceSampler):
 
     def __init__(self, model: Hybrid, design: Design) -> None:
         super().__init__(design)
-        self._model, names, size, lagged = (
-            model,
-            design.variables,
-            design.size,
-            design.size * design.lags,
-        )
+        self._model = model
+        names = design.variables
+        size = design.size
+        lagged = design.size * design.lags
         self.width = width = len(design.regressors)
         variances = design.scales**2
         variances[:size] = (
@@ -355,10 +352,8 @@ class HybridSampler(StateSpaceSampler):
         return VarDraws(inverse @ kept("structural"), inverse * np.exp(log_variance / 2)[:, None])
 
     def ahead(self, kept: Kept, rng: np.random.Generator) -> Iterator[Arrays]:
-        parts, sizes = (
-            {name: kept(name) for name in ("structural", "impact", "log_variance")},
-            kept("sizes"),
-        )
+        parts = {name: kept(name) for name in ("structural", "impact", "log_variance")}
+        sizes = kept("sizes")
         while True:
             moves = self._parted(sizes * rng.standard_normal(sizes.shape))
             moves["log_variance"] = shocked(kept("volatility root"), rng)

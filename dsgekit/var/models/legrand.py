@@ -279,10 +279,8 @@ class LegrandSampler(StateSpaceSampler):
                 white.T @ forward(root, ones @ moves),
             )
             state[f"{process.part} mean"][process.columns] = process.centre + sizes * law.draw(rng)
-        shape, squares = (
-            2 + looseness**-2,
-            (self._shocks(state) ** 2 * np.exp(-state["volatility"])).sum(axis=0),
-        )
+        shape = 2 + looseness**-2
+        squares = (self._shocks(state) ** 2 * np.exp(-state["volatility"])).sum(axis=0)
         state["level"] = InverseGamma(
             2 * (shape - 1) * self.levels + squares, 2 * shape + len(self.y)
         ).draw(rng)
@@ -305,9 +303,8 @@ class LegrandSampler(StateSpaceSampler):
         name = self.design.variables[self.levels.argmin()]
         return [
             f"With regressors of this size, the prior alone gives the drift of '{name}' "
-            f"{ratio:.3g} "
-            "times its residual variance, so forecasts will be far too wide. Use growth rates in "
-            "percent, or a smaller drift_scale."
+            f"{ratio:.3g} times its residual variance, so forecasts will be far too wide. Use "
+            "growth rates in percent, or a smaller drift_scale."
         ]
 
     def ahead(self, kept: Kept, rng: np.random.Generator) -> Iterator[Arrays]:
@@ -316,10 +313,8 @@ class LegrandSampler(StateSpaceSampler):
         while True:
             paths = {part: values.copy() for part, values in paths.items()}
             for process in self.processes:
-                own, mean = (
-                    paths[process.part][:, process.columns],
-                    kept(f"{process.part} mean")[:, process.columns],
-                )
+                own = paths[process.part][:, process.columns]
+                mean = kept(f"{process.part} mean")[:, process.columns]
                 inertia = kept(_INERTIAS[process.part])[:, process.number, None]
                 own[:] = mean + inertia * (own - mean) + shocked(kept(process.root), rng)
             noise = np.sqrt(kept("volatility variance")) * rng.standard_normal(level.shape)

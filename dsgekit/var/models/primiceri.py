@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from dsgekit.errors import OptionError, require_count
+from dsgekit.errors import OptionError, require_count, require_switch
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
@@ -27,7 +27,6 @@ from dsgekit.var.models.base import (
     triangular_parts,
 )
 from dsgekit.var.sampler import SweepError
-from dsgekit.var.spec import require_switch
 from dsgekit.var.steps.hyperparameters import as_hyperprior, log_hyperprior, stretch
 from dsgekit.var.steps.laws import InverseWishart, cholesky, forward, log_volume
 from dsgekit.var.steps.paths import smoothed_draw

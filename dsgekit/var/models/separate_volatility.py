@@ -152,10 +152,8 @@ class _Separate(LatentSampler):
 
     def _impact_given(self, state: Arrays, _: np.random.Generator) -> Normal:
         errors, precisions = self.errors(state), np.exp(-self.log_variance(state))
-        precision, pull = (
-            np.eye(len(state["impact"])) / self._impact_variance,
-            np.zeros(len(state["impact"])),
-        )
+        precision = np.eye(len(state["impact"])) / self._impact_variance
+        pull = np.zeros(len(state["impact"]))
         for i in range(1, self.design.size):
             sums = errors[:, :i].T * precisions[:, i] @ errors[:, : i + 1]
             precision[row_of(i), row_of(i)] += sums[:, :i]
@@ -170,10 +168,8 @@ class _Separate(LatentSampler):
             np.eye(path.shape[1]),
             check_finite=False,
         )
-        x, owner = (
-            np.hstack([np.ones((len(path) - 1, size)), path[:-1]]),
-            np.r_[:size, : path.shape[1]],
-        )
+        x = np.hstack([np.ones((len(path) - 1, size)), path[:-1]])
+        owner = np.r_[:size, : path.shape[1]]
         pull = (x * (path[1:] @ inverse)[:, owner]).sum(axis=0)
         return Normal(x.T @ x * inverse[owner][:, owner] + np.diag(sd**-2.0), pull + mean / sd**2)
 

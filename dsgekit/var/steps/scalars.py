@@ -55,10 +55,8 @@ def generalised_inverse_gaussian(p: float, a: float, b: float, rng: np.random.Ge
         while _gig_fall(ends[side], p, rising, falling) < 0.5:
             ends[side] *= 1.5
         falls[side] = _gig_fall(ends[side], p, rising, falling)
-    left, right = (
-        -ends[0] / falls[0] * math.exp(-falls[0]),
-        ends[1] / falls[1] * math.exp(-falls[1]),
-    )
+    left = -ends[0] / falls[0] * math.exp(-falls[0])
+    right = ends[1] / falls[1] * math.exp(-falls[1])
     while True:
         pick = rng.random() * (left + right + ends[1] - ends[0])
         step, hat = ends[0] + pick - left - right, 0.0
