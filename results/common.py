@@ -53,14 +53,12 @@ def draw(figure: Any, script: str, name: str) -> None:
     figure.savefig(output(script, f"{name}.png"), dpi=80)
 
 
-def both_fits(
-    model: str, data: pd.DataFrame, of_fixed: Mapping[str, Any] | None = None, **effort: Any
-) -> tuple[dk.Fit, dk.Fit]:
+def both_fits(model: str, data: pd.DataFrame, **effort: Any) -> tuple[dk.Fit, dk.Fit]:
     """With drifting parameters under the thesis's weights, and with fixed ones."""
     folder = WORK / model
     fits = (
         dk.estimate(model, data, scaling="thesis", seed=1, out=folder / "drifting", **effort),
-        dk.estimate(model, data, kernel=None, seed=1, out=folder / "fixed", **of_fixed or effort),
+        dk.estimate(model, data, kernel=None, seed=1, out=folder / "fixed", **effort),
     )
     print(*fits, sep="\n", flush=True)
     return fits

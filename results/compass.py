@@ -12,14 +12,13 @@ DATES = ["1990Q1", "1995Q1", "2000Q1", "2003Q1", "2006Q1", "2009Q1", "2012Q3"]
 SHOWN = ["theta_R", "theta_Pi", "theta_Y", "sd_eta_R", "rho_B", "sd_eta_B", "sd_eta_ZF", "phi_Z"]
 RESPONSES = {"eta_R": ["v", "piz", "r", "q"], "eta_B": ["v", "c", "r", "i"]}
 MODELS = {
-    "fixed": Entry("compass", kernel=None, draws=30),
-    "drifting": Entry("compass", scaling="thesis", draws=30),
+    "fixed": Entry("compass", kernel=None, draws=80),
+    "drifting": Entry("compass", scaling="thesis", draws=80),
 }
 
 
 def drift(data: pd.DataFrame) -> None:
-    # The fixed fit mixes slowly, and serves only as a backdrop.
-    fit, fixed = both_fits("compass", data, {"draws": 150, "chains": 2}, ess=100, chains=2)
+    fit, fixed = both_fits("compass", data, ess=200, chains=2)
     save_convergence(fit, __file__)
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
@@ -44,7 +43,7 @@ if __name__ == "__main__":
         "1997Q3:2010Q4",
         prepare="uk_compass",
         variables=["dlngdpkp", "dlnckp", "dlnikkp", "dlncpisa", "dlneer", "robs", "dlnhrs"],
-        draws=300,
+        draws=800,
         seed=1,
         out=WORK / "compass" / "contest",
     )

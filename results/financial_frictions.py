@@ -2,23 +2,34 @@
 
 import sys
 
+import numpy as np
 import pandas as pd
-from common import WORK, both_fits, draw, save, save_contest, save_convergence
+from common import HERE, WORK, both_fits, draw, save, save_contest, save_convergence
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
 
 DATES = ["1975Q1", "1982Q1", "1995Q1", "2000Q1", "2004Q1", "2007Q1", "2009Q1", "2011Q4", "2014Q2"]
-SHOWN = ["sd_eta_om", "zeta_spb", "rho_om", "SP", "r_pi", "r_y", "rho", "sd_eta_r"]
+SHOWN = ["sd_eta_om", "zeta_spb", "rho_om", "SP", "sd_eta_b", "r_pi", "r_y", "rho", "sd_eta_r"]
 MODELS = {
-    "no frictions": Entry("smets_wouters", kernel=None, draws=50),
-    "fixed": Entry("financial_frictions", kernel=None, draws=50),
-    "drifting": Entry("financial_frictions", scaling="thesis", draws=50),
+    "no frictions": Entry("smets_wouters", kernel=None, draws=150),
+    "fixed": Entry("financial_frictions", kernel=None, draws=150),
+    "drifting": Entry("financial_frictions", scaling="thesis", draws=150),
+}
+
+# Two places where the thesis prints something other than our model file has.
+PRINTED_PREMIUM = {"spr = e_b + zeta_spb": "spr = c_r*e_b + zeta_spb"}
+ANNUAL_SPREAD = {"100*log(S) + spr;": "SP + spr;", "25*log(1 + SP/100);": "SP;"}
+READINGS = {
+    "ours": ({}, 1),
+    "printed premium": (PRINTED_PREMIUM, 1),
+    "annual spread": (ANNUAL_SPREAD, 4),
+    "both": (PRINTED_PREMIUM | ANNUAL_SPREAD, 4),
 }
 
 
 def drift(data: pd.DataFrame) -> None:
-    fit, fixed = both_fits("financial_frictions", data.loc["1970Q1":"2014Q2"], ess=100)
+    fit, fixed = both_fits("financial_frictions", data, ess=200)
     save_convergence(fit, __file__)
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     table = fit.mean.loc[DATES, SHOWN].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
@@ -37,15 +48,35 @@ def drift(data: pd.DataFrame) -> None:
     save(table, __file__, "drift")
 
 
+def readings(data: pd.DataFrame) -> None:
+    """The two shocks in the spread at their modes, and its own innovations without any model."""
+    rows = {}
+    for name, (changes, scale) in READINGS.items():
+        text = (HERE.parent / "model_files" / "financial_frictions.mod").read_text()
+        for old, new in changes.items():
+            assert old in text
+            text = text.replace(old, new)
+        folder = WORK / "financial_frictions" / name
+        folder.with_suffix(".mod").write_text(text)
+        own = data.assign(spr_obs=scale * data["spr_obs"])
+        options = {"dates": DATES[2:], "scaling": "thesis", "sampler": "mode", "seed": 1}
+        modes = dk.estimate(folder.with_suffix(".mod"), own, out=folder, **options).mode
+        rows |= {(name, size): modes[size].to_numpy() for size in ("sd_eta_om", "sd_eta_b")}
+    spread = dk.estimate(dk.var.Local(1), data[["spr_obs"]], dates=DATES[2:], seed=1)
+    rows["local AR(1) of the spread", "sd"] = np.ravel(spread.volatility(quantiles=[0.5]))
+    save(pd.DataFrame(rows, DATES[2:]).T.rename_axis(["reading", "size"]), __file__, "readings")
+
+
 if __name__ == "__main__":
-    data = dk.build_data("us_financial", sys.argv[1])
-    drift(data)
+    data = dk.build_data("us_financial_cpi", sys.argv[1])
+    drift(data.loc["1970Q1":"2014Q2"])
+    readings(data.loc["1970Q1":"2014Q2"])
     contest = dk.evaluate.compare(
         MODELS,
         data,
         "2000Q1:2012Q2",
         start="1970Q1",
-        draws=500,
+        draws=1500,
         seed=1,
         out=WORK / "financial_frictions" / "contest",
     )

@@ -7,8 +7,8 @@ from dsgekit.evaluate import Autoregression, Entry, RandomWalk
 
 SMALL = ["dy_obs", "infl_obs", "r_obs"]
 MODELS = {
-    "drifting": Entry("smets_wouters", scaling="thesis", draws=100),
-    "fixed": Entry("smets_wouters", kernel=None, draws=100),
+    "drifting": Entry("smets_wouters", scaling="thesis", draws=250),
+    "fixed": Entry("smets_wouters", kernel=None, draws=250),
     "BVAR": Entry(dk.var.Local([1, 2, 3, 4], prior=dk.var.Minnesota("auto")), kernel=None),
     # The data begin in 1954Q3, so one lag and 39 quarters of training lie before 1964Q3.
     "Primiceri": Entry(

@@ -16,9 +16,9 @@ MEDIUM = [
     *["CPIAUCSL", "PNFIx", "PCECC96", "UNRATE", "INDPRO", "AWHMAN", "COMPRNFB", "PPIACO"],
     *["PCECTPI", "PPICMM", "BAA10YM", "S&P 500", "PAYEMS", "HOUST"],
 ]
-CHAINS = {"chains": 1, "warmup": 500, "draws": 150, "thin": 2}
+CHAINS = {"chains": 1, "warmup": 600, "draws": 300, "thin": 8}
 # The local Gibbs samplers forget their start within a few sweeps.
-GIBBS = {"chains": 1, "warmup": 25, "draws": 150}
+GIBBS = {"chains": 1, "warmup": 25, "draws": 300}
 
 
 def differences(path: str) -> pd.DataFrame:
