@@ -183,3 +183,18 @@ def test_the_marginal_likelihood_against_an_edge():
     assert abs(found["harmonic_mean"] - exact) < 4.5 * found["harmonic_mean_mcse"]
     # Stirling's formula errs by 0.08 for an exponential law.
     assert abs(found["laplace"] - exact) < 0.15
+
+
+@pytest.mark.slow
+def test_nuts_against_metropolis_where_policy_is_barely_active(us_data):
+    loose = {"r_pi": {"family": "normal", "mean": 1.1, "sd": 0.4, "lower": 0}}
+    options = {"dates": "1975Q1", "scaling": "thesis", "priors": {"1975Q1": loose}}
+    nuts = estimate("new_keynesian", us_data, ess=4000, **options)
+    plain = estimate("new_keynesian", us_data, sampler="metropolis", draws=4000, thin=50, **options)
+    assert nuts.diagnostics()["rejected_indeterminate"].item() > 1000
+    ours, theirs = nuts.summary(), plain.summary()
+    scores = (ours["mean"] - theirs["mean"]) / np.hypot(ours["mcse_mean"], theirs["mcse_mean"])
+    print(f"{len(scores)} scores: {np.sqrt((scores**2).mean()):.2f}, {scores.abs().max():.1f}")
+    assert scores.abs().max() < 4
+    # Not the s.d.s: a distant mode of 0.5% swells some, and Metropolis does not reach it.
+    assert_allclose(ours["q84"] - ours["q16"], theirs["q84"] - theirs["q16"], rtol=0.1)
