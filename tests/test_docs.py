@@ -1,8 +1,6 @@
 import json
 import re
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,13 +18,16 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples_run(page, tmp_path):
-    code = "".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
-    if not code:
-        pytest.skip("no examples")
-    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+def _examples(page):
+    return "".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+
+
+@pytest.mark.filterwarnings("ignore::dsgekit.DsgekitWarning")
+@pytest.mark.parametrize("page", list(filter(_examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("examples.py").write_text(_examples(page))
+    assert runpy.run_path("examples.py")["dk"] is dk
 
 
 @pytest.mark.filterwarnings("ignore::dsgekit.DsgekitWarning")

@@ -58,7 +58,7 @@ class Counterfactual(Dynamics):
         if self._lost:
             message = (
                 f"Up to {max(self._lost.values()):.1%} of the mixed draws have no solution, and "
-                f"were left out, at {spans(self._lost, list(result.indexes['date']))}."
+                f"were left out, at {spans(self._lost, list(self.dates))}."
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
         return result

@@ -60,7 +60,7 @@ class Dynamics:
         if short := [date for date, share in left_out.items() if share > 0]:
             message = (
                 f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and were "
-                f"left out, at {spans(short, list(wanted))}. {estimates.why_undefined}"
+                f"left out, at {spans(short, list(self.dates))}. {estimates.why_undefined}"
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
         coords, attrs = {"date": wanted, **like.coords}, like.attrs | {"labels": estimates.labels}
