@@ -3,7 +3,10 @@
 import hashlib
 import io
 import os
-from contextlib import suppress
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5netcdf
@@ -50,6 +53,24 @@ def _checksum(dataset: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
+@contextmanager
+def _interrupt_afterwards() -> Iterator[None]:
+    """h5py runs many finalisers, and Python drops a Ctrl-C that arrives within one."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    arrived = []
+    signal.signal(signal.SIGINT, lambda *details: arrived.append(details))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if arrived:
+            handler(*arrived[0])
+
+
+@_interrupt_afterwards()
 def _encode(dataset: xr.Dataset) -> bytes:
     # Not xarray's writer, which fails on a buffer while a Dask client is open.
     buffer = io.BytesIO()
@@ -64,6 +85,7 @@ def _encode(dataset: xr.Dataset) -> bytes:
     return buffer.getvalue()
 
 
+@_interrupt_afterwards()
 def _decode(content: bytes) -> xr.Dataset:
     with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
         variables = {name: (v.dimensions, v[...]) for name, v in file.variables.items()}

@@ -9,10 +9,12 @@ import time
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
 from dsgekit.inference import random_walk
+from dsgekit.runs.files import write_dataset
 from dsgekit.runs.folder import RunFolder
 from tests.support import AUTOREGRESSION, ROOT, autoregression, estimate, model_from, open_run
 
@@ -210,6 +212,20 @@ def test_one_date_that_fails_does_not_end_the_others(tmp_path, sampler):
         fit = open_run(tmp_path)
     assert len(fit.dates) == 3
     assert "not a finite number" in fit.failures["1989Q1"]
+
+
+def test_an_interruption_inside_a_finaliser_is_not_lost(tmp_path, monkeypatch):
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("dsgekit.runs.files._checksum", lambda _: Finalised() and "")
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_dataset(tmp_path / "a.nc", xr.Dataset())
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.filterwarnings("ignore:.*trajectories diverged")
