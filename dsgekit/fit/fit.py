@@ -31,7 +31,7 @@ class Fit(Narrative):
 
     def __init__(self, estimates: Estimates) -> None:
         super().__init__(estimates)
-        self.model, self.failures = estimates.model, estimates.failures
+        self.model, self.failures = estimates.model_as_fitted(), estimates.failures
         self.variables, self.shocks = estimates.variables, estimates.shocks
         self.observables = estimates.observables
         self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)

@@ -47,13 +47,16 @@ class DsgeEstimates(Estimates):
         self.states, settings = spec.program.pattern.states, self.settings
         self.joint, self.mode_only = "drift" in settings, settings["sampler"] == "mode"
         self._held = settings.get("held", {})
-        if self._held:
-            # So that it can be solved at `fit.mean`, which lacks them.
-            self.model = Model(spec.calibrated(self._held), model._folder)
         names = ("presample", "prefilter", "initial_state", "first_time")
         self._sample = Sample(inputs.data, *(settings[name] for name in names))
         self.wanted_ess = int(settings["ess"] or USUAL_ESS)
         self._latest: tuple[pd.Period, xr.Dataset] | None = None
+
+    def model_as_fitted(self) -> Model:
+        """With the held values, so that it can be solved at `fit.mean`, which lacks them."""
+        if not self._held:
+            return self.model
+        return Model(self._spec.calibrated(self._held), self.model._folder)
 
     @cached_property
     def labels(self) -> Labels:

@@ -75,6 +75,10 @@ class Estimates(ABC):
     def _finished(self) -> set[str]:
         return self.store.finished()
 
+    def model_as_fitted(self) -> Any:
+        """For users. A repetition takes `model`, which has seen no data."""
+        return self.model
+
     def chosen(self, dates: Any = None) -> pd.PeriodIndex:
         if self.dates.empty:
             raise RunError("This run has no finished date yet. Repeat the estimation to resume it.")
