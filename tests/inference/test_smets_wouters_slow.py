@@ -1,6 +1,6 @@
 """The samplers on Smets-Wouters, against other samplers and against themselves.
 
-About 40 minutes on two cores. Set DSGEKIT_TEST_RUNS to a folder to keep the runs and resume them.
+About 25 minutes on two cores. Set DSGEKIT_TEST_RUNS to a folder to keep the runs and resume them.
 """
 
 import os
