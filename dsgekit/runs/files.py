@@ -1,7 +1,6 @@
 """Files that are either whole or absent, and datasets that know when they are damaged."""
 
 import hashlib
-import io
 import os
 import signal
 import threading
@@ -9,12 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import h5netcdf
-import h5py
 import numpy as np
 import xarray as xr
 
 from dsgekit.errors import RunError
+from dsgekit.runs import netcdf
 
 UNFINISHED = ".partial"
 
@@ -23,14 +21,16 @@ class DamagedFileError(RunError):
     """A file of a run folder does not hold what was written to it."""
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:
+    """A file that is not `durable` is not waited for, so a power cut can leave it damaged."""
     temporary = path.with_name(f".{path.name}{UNFINISHED}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("wb") as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
         with suppress(OSError):
@@ -44,12 +44,15 @@ def write_atomically(path: Path, content: bytes) -> None:
 def _checksum(dataset: xr.Dataset) -> str:
     digest = hashlib.sha256(dataset.attrs.get("details", "").encode())
     for name in sorted(map(str, dataset.variables)):
-        values = dataset[name].to_numpy()
+        values = dataset.variables[name].values
+        digest.update(name.encode())
         if values.dtype.kind in "OUT":
-            content = "\n".join(values.tolist()).encode()
+            digest.update("\n".join(values.tolist()).encode())
         else:
-            content = np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
-        digest.update(name.encode() + content)
+            # NaN has many bit patterns.
+            absent = np.isnan(values)
+            values = np.where(absent, np.nan, values) if absent.any() else values
+            digest.update(np.ascontiguousarray(values, "<f8").reshape(-1).data)
     return digest.hexdigest()
 
 
@@ -70,43 +73,42 @@ def _interrupt_afterwards() -> Iterator[None]:
             handler(*arrived[0])
 
 
-@_interrupt_afterwards()
-def _encode(dataset: xr.Dataset) -> bytes:
-    # Not xarray's writer, which fails on a buffer while a Dask client is open.
-    buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        file.dimensions = dict(dataset.sizes)
-        file.attrs.update(dataset.attrs, checksum=_checksum(dataset))
-        for name, variable in dataset.variables.items():
-            values = variable.to_numpy()
-            if values.dtype.kind in "OUT":
-                values = np.array(values.tolist(), dtype=h5py.string_dtype())
-            file.create_variable(name, variable.dims, values.dtype, data=values)
-    return buffer.getvalue()
-
-
-@_interrupt_afterwards()
-def _decode(content: bytes) -> xr.Dataset:
-    with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
-        variables = {name: (v.dimensions, v[...]) for name, v in file.variables.items()}
-        return xr.Dataset(variables, attrs=dict(file.attrs))
-
-
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
     # Through memory, because HDF5 does not recover from a full disk.
-    write_atomically(path, _encode(dataset))
+    with _interrupt_afterwards():
+        content = netcdf.encode(dataset, dataset.attrs | {"checksum": _checksum(dataset)})
+    write_atomically(path, content)
+
+
+class DatasetReader:
+    """Reads a file quickly if it has checked the same bytes before."""
+
+    def __init__(self) -> None:
+        self._checked: dict[Path, tuple[bytes, netcdf.Layout]] = {}
+
+    def __reduce__(self) -> tuple[type["DatasetReader"], tuple[()]]:
+        return DatasetReader, ()
+
+    def read(self, path: Path, advice: str) -> xr.Dataset:
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise RunError(f"Cannot read {path}: {error.strerror}. {advice}") from None
+        digest = hashlib.sha256(content).digest()
+        if path in self._checked and self._checked[path][0] == digest:
+            return self._checked[path][1].read(content)
+        try:
+            with _interrupt_afterwards():
+                layout = netcdf.layout_of(content)
+            checksum, dataset = layout.outline.attrs.pop("checksum"), layout.read(content)
+            intact = checksum == _checksum(dataset)
+        except Exception:  # HDF5 reports damage through many kinds of exception
+            intact = False
+        if not intact:
+            raise DamagedFileError(f"{path} is damaged. {advice}")
+        self._checked[path] = digest, layout
+        return dataset
 
 
 def read_dataset(path: Path, advice: str) -> xr.Dataset:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise RunError(f"Cannot read {path}: {error.strerror}. {advice}") from None
-    try:
-        dataset = _decode(content)
-        intact = dataset.attrs.pop("checksum") == _checksum(dataset)
-    except Exception:  # HDF5 reports damage through many kinds of exception
-        intact = False
-    if not intact:
-        raise DamagedFileError(f"{path} is damaged. {advice}")
-    return dataset
+    return DatasetReader().read(path, advice)

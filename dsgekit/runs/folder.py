@@ -23,6 +23,7 @@ from dsgekit.errors import RunError
 from dsgekit.runs.files import (
     UNFINISHED,
     DamagedFileError,
+    DatasetReader,
     read_dataset,
     write_atomically,
     write_dataset,
@@ -90,6 +91,7 @@ def locked(path: Path, is_ours: bool, what: str) -> Iterator[None]:
 class RunFolder(Store):
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().absolute()
+        self._reader = DatasetReader()
 
     def holds_run(self) -> bool:
         return (self.path / _MANIFEST).is_file()
@@ -203,7 +205,7 @@ class RunFolder(Store):
         return {path.stem for path in self.path.glob("dates/*.nc")}
 
     def load(self, date: str) -> xr.Dataset:
-        return read_dataset(self.path / "dates" / f"{date}.nc", _REPAIR)
+        return self._reader.read(self.path / "dates" / f"{date}.nc", _REPAIR)
 
     def save(self, date: str, result: xr.Dataset) -> None:
         write_dataset(self.path / "dates" / f"{date}.nc", result)
@@ -238,7 +240,10 @@ class RunFolder(Store):
     def save_checkpoint(self, name: str, arrays: Arrays) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)  # type: ignore[arg-type]
-        write_atomically(self.path / "checkpoints" / f"{name}.npz", buffer.getvalue())
+        # The archive's own checksums tell `load_checkpoint` of any damage.
+        write_atomically(
+            self.path / "checkpoints" / f"{name}.npz", buffer.getvalue(), durable=False
+        )
 
     def clear_checkpoints(self) -> None:
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)

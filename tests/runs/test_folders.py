@@ -1,11 +1,11 @@
 import errno
 import json
-import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,15 +154,15 @@ def test_only_a_higher_budget_samples_a_short_date_again(tmp_path):
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, sampler):
-    sync, budget = os.fsync, 0
+    replace, budget = Path.replace, 0
 
-    def filling(descriptor):
+    def filling(path, target):
         nonlocal budget
         if (budget := budget - 1) < 0:
             raise OSError(errno.ENOSPC, "No space left on device")
-        sync(descriptor)
+        return replace(path, target)
 
-    monkeypatch.setattr(os, "fsync", filling)
+    monkeypatch.setattr(Path, "replace", filling)
     partial = 0
     for writes in (2, *[19] * 20):
         budget = writes
