@@ -1,11 +1,10 @@
 """Nested named tuples of arrays as one table of addresses.
 
-The engine has some eighty arrays. Passed one by one, they cost a fifth of an evaluation on every
-call from Python, and most of the time it takes to compile a sampler.
+The engine has some eighty arrays. numba would pass each as seven or more arguments, on every call.
+A kernel gets a pointer into the table instead, and reads a field from there where it is used.
 """
 
 import functools
-import itertools
 from collections.abc import Iterator
 from typing import Annotated, Any, get_type_hints
 
@@ -13,7 +12,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.core.imputils import lower_cast, lower_getattr_generic
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model
 
 from dsgekit.numerics.jit import Floats, Ints
 
@@ -24,15 +27,52 @@ Matrices = Annotated[Floats, types.float64[:, :, ::1]]
 IntVector = Annotated[Ints, types.int64[::1]]
 IntMatrix = Annotated[Ints, types.int64[:, ::1]]
 
+_WORD = ir.IntType(64)
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
+
 
 @functools.cache
-def _numba_type(annotation: Any) -> Any:
-    if annotation is int:
-        return types.int64
+def numba_type(annotation: Any) -> Any:
+    """Of such a value as it comes from Python."""
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
     if hasattr(annotation, "__metadata__"):
         return annotation.__metadata__[0]
+    if hasattr(annotation, "__members__"):
+        return types.IntEnumMember(annotation, types.int64)
+    if getattr(annotation, "__origin__", None) is tuple:
+        return types.BaseTuple.from_types(list(map(numba_type, annotation.__args__)))
+    if not hasattr(annotation, "_fields"):
+        raise TypeError(f"{annotation} names no one type. Use Vector, Matrix and the like.")
     fields = get_type_hints(annotation, include_extras=True).values()
-    return types.BaseTuple.from_types([_numba_type(field) for field in fields], annotation)
+    return types.BaseTuple.from_types(list(map(numba_type, fields)), annotation)
+
+
+def _length(kind: Any) -> int:
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(_length, kind))
+    return 1 + kind.ndim if isinstance(kind, types.Array) else 1
+
+
+class _Packed(types.Type):
+    """A named tuple in a table. It has the tuple's fields, but cannot be indexed or iterated."""
+
+    def __init__(self, whole: Any) -> None:
+        self.whole, home = whole, whole.instance_class
+        super().__init__(name=f"Packed({home.__module__}.{home.__name__})")
+
+    def can_convert_from(self, _: Any, other: Any) -> Any:
+        return Conversion.safe if other == self.whole else None
+
+
+def packed_type(kind: Any) -> Any:
+    return _Packed(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@register_model(_Packed)
+class _PackedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
 
 
 def _words(value: Any, kind: Any) -> Iterator[int]:
@@ -51,8 +91,8 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
 
 
 def pack(value: tuple[Any, ...]) -> Ints:
-    """The table for `unpack`. It does not keep the arrays alive; the caller must."""
-    return np.fromiter(_words(value, _numba_type(type(value))), np.int64)
+    """The table for `packed`. It does not keep the arrays alive; the caller must."""
+    return np.fromiter(_words(value, numba_type(type(value))), np.int64)
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -64,44 +104,80 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -
     return array._getvalue()
 
 
+def _field(context: Any, builder: Any, kind: Any, table: Any, position: int) -> Any:
+    field, start = kind.whole[position], sum(map(_length, kind.whole.types[:position]))
+    if isinstance(field, types.BaseTuple):
+        return builder.gep(table, [_WORD(start)])
+    words = [builder.load(builder.gep(table, [_WORD(start + k)])) for k in range(_length(field))]
+    for word in words:
+        # No store changes the table, so loops need not read it again.
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if not isinstance(field, types.Array):
+        return words[0]
+    data = builder.inttoptr(words[0], context.get_data_type(field.dtype).as_pointer())
+    return _array(context, builder, field, data, words[1:])
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Packed
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        names = kind.whole.fields
+        return packed_type(kind.whole[names.index(name)]) if name in names else None
+
+
+@lower_getattr_generic(_Packed)
+def _read_field(context: Any, builder: Any, kind: Any, table: Any, name: str) -> Any:
+    return _field(context, builder, kind, table, kind.whole.fields.index(name))
+
+
+@lower_cast(types.BaseNamedTuple, _Packed)
+def _pack_on_stack(context: Any, builder: Any, whole: Any, _: Any, value: Any) -> Any:
+    """For a kernel that has a tuple itself, and hands it to a unit."""
+
+    def words(kind: Any, value: Any) -> Iterator[Any]:
+        if isinstance(kind, types.BaseTuple):
+            for position, field in enumerate(kind):
+                yield from words(field, builder.extract_value(value, position))
+        elif isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            yield builder.ptrtoint(array.data, _WORD)
+            yield from cgutils.unpack_tuple(builder, array.shape)
+        else:
+            yield value
+
+    table = cgutils.alloca_once(builder, _WORD, _length(whole))
+    for k, word in enumerate(words(whole, value)):
+        builder.store(word, builder.gep(table, [_WORD(k)]))
+    return table
+
+
 @intrinsic
-def vector_at(_: Any, pointer: Any, length: Any) -> Any:
-    """In a kernel: numba's `carray`, which does not work without reference counting."""
+def packed(_: Any, table: Any, tuple_class: Any) -> Any:
+    """In a kernel: the tuple that was packed into this table."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _array(context, builder, signature.return_type, args[0], [args[1]])
+        return context.make_array(table)(context, builder, args[0]).data
 
-    return types.float64[::1](pointer, types.int64), generate
+    return _Packed(numba_type(tuple_class.instance_class))(table, tuple_class), generate
 
 
 @intrinsic
-def unpack(_: Any, table: Any, tuple_class: Any) -> Any:
-    """In a kernel: the tuple that was packed into the table to which `table` points."""
-    result = _numba_type(tuple_class.instance_class)
+def fields(_: Any, value: Any) -> Any:
+    """In a kernel: all the fields of a packed tuple, as in `a, b = fields(pair)`."""
+    result = types.BaseTuple.from_types(list(map(packed_type, value.whole)))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        words = (builder.load(builder.gep(args[0], [word(k)])) for k in itertools.count())
+        values = [_field(context, builder, value, args[0], k) for k in range(len(result))]
+        return context.make_tuple(builder, result, values)
 
-        def build(kind: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return context.make_tuple(builder, kind, [build(field) for field in kind])
-            if not isinstance(kind, types.Array):
-                return next(words)
-            data = builder.inttoptr(next(words), context.get_data_type(kind.dtype).as_pointer())
-            return _array(context, builder, kind, data, [next(words) for _ in range(kind.ndim)])
-
-        return build(result)
-
-    return result(table, tuple_class), generate
+    return result(value), generate
 
 
 @intrinsic
 def call_address(_: Any, address: Any, arguments: Any) -> Any:
-    """In a kernel: call a C function that takes a tuple of 64-bit words and returns a double.
-
-    Unlike a function, an address can be cached, and its code is not compiled into the caller.
-    """
+    """In a kernel: call a C function that takes a tuple of 64-bit words and returns a double."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = [builder.extract_value(args[1], k) for k in range(len(arguments))]

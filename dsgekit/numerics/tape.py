@@ -8,6 +8,8 @@ import math
 from enum import IntEnum
 
 from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
+from dsgekit.numerics.packing import IntMatrix, Vector
+from dsgekit.numerics.units import unit
 
 
 class Op(IntEnum):
@@ -55,8 +57,8 @@ def _normal_quantile(probability: float) -> float:
     return x if probability < 0.5 else -x
 
 
-@entry_point
-def apply(op: int, a: float, b: float) -> float:
+@compiled
+def _value(op: int, a: float, b: float) -> float:
     """One instruction's value. Operations of one operand ignore `b`."""
     if op == Op.MULTIPLY:
         return a * b
@@ -91,6 +93,11 @@ def apply(op: int, a: float, b: float) -> float:
     if op == Op.MAX:
         return max(a, b)
     return 1.0 if (a < b if op == Op.LESS else a == b) else 0.0
+
+
+@entry_point
+def apply(op: int, a: float, b: float) -> float:
+    return _value(op, a, b)
 
 
 @compiled
@@ -133,7 +140,7 @@ def _slopes(op: int, a: float, b: float, value: float) -> tuple[float, float]:
 def _run_plain(tape: Ints, registers: Floats) -> None:
     for i in range(len(tape)):
         if tape[i, 0] < Op.TRIAL:
-            registers[tape[i, 1]] = apply(tape[i, 0], registers[tape[i, 2]], registers[tape[i, 3]])
+            registers[tape[i, 1]] = _value(tape[i, 0], registers[tape[i, 2]], registers[tape[i, 3]])
 
 
 @compiled
@@ -175,8 +182,8 @@ def _find_root(tape: Ints, registers: Floats) -> float:
     return math.nan
 
 
-@entry_point
-def run_forward(tape: Ints, registers: Floats) -> None:
+@unit
+def forward_pass(tape: IntMatrix, registers: Vector) -> None:
     """Each row of `tape` is (operation, result, first operand, second operand)."""
     done = 0
     for i in range(len(tape)):
@@ -185,6 +192,11 @@ def run_forward(tape: Ints, registers: Floats) -> None:
             registers[tape[i, 1]] = _find_root(tape[_trial_of(tape, i) : i + 1], registers)
             done = i
     _run_plain(tape[done:], registers)
+
+
+@entry_point
+def run_forward(tape: Ints, registers: Floats) -> None:
+    forward_pass(tape, registers)
 
 
 @compiled
@@ -200,8 +212,8 @@ def _reverse_plain(tape: Ints, registers: Floats, bar: Floats) -> None:
             bar[b] += weight * by_b if by_b != 0.0 else 0.0
 
 
-@compiled
-def run_reverse(tape: Ints, registers: Floats, bar: Floats) -> None:
+@unit
+def reverse_pass(tape: IntMatrix, registers: Vector, bar: Vector) -> None:
     """Move the derivatives in `bar` from the results to the inputs."""
     left = len(tape)
     for i in range(len(tape) - 1, -1, -1):

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from dsgekit.dsge.compiler.linearise import Linearisation
-from dsgekit.dsge.engine.newton import TOLERANCE, find_roots, newton_work
+from dsgekit.dsge.engine.newton import TOLERANCE, find_roots
 from dsgekit.dsge.engine.program import Program
 from dsgekit.dsge.formulas.trace import NO_ROOT
 from dsgekit.errors import DsgekitWarning, SolutionError
@@ -148,8 +148,7 @@ def _failure(linearisation: Linearisation, registers: Floats, headline: str) -> 
 def _run_tape(linearisation: Linearisation, registers: Floats) -> None:
     program = linearisation.program
     if linearisation.roots:
-        work = newton_work(program, registers)
-        find_roots(work.search)
+        find_roots(program, registers)
     else:
         run_forward(program.tape, registers)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsgekit.dsge.engine.filter_start import FilterStart
 from dsgekit.dsge.engine.heteroskedastic import DatedShockSds
-from dsgekit.dsge.engine.log_density import PriorTable, Target, log_density, make_handle
+from dsgekit.dsge.engine.log_density import PriorTable, Target, log_density
 from dsgekit.dsge.engine.log_likelihood import (
     STARTS,
     Callbacks,
@@ -30,6 +30,7 @@ from dsgekit.dsge.solve.qz import solve_qz
 from dsgekit.errors import SolutionError
 from dsgekit.numerics.dense import padded
 from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.packing import pack
 from dsgekit.numerics.status import REASONS, Status
 from dsgekit.statespace.diffuse import diffuse_work
 from dsgekit.statespace.filter import empty_filter
@@ -196,7 +197,7 @@ class Evaluator:
             compiled.estimated, np.array(rows).reshape(-1, 9), np.zeros((2, len(rows)))
         )
         self._target = Target(self.engine, table, np.zeros(len(Status), np.int64))
-        self.handle = make_handle(self._target)
+        self.handle = pack(self._target)
 
     def __reduce__(self) -> tuple[type["Evaluator"], tuple[CompiledModel]]:
         return Evaluator, (self.compiled,)

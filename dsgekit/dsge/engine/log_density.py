@@ -1,17 +1,14 @@
 """The compiled log posterior: the prior times the weighted likelihood, and its gradient."""
 
-import functools
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
-from numba import types
+from typing import NamedTuple
 
 from dsgekit.dsge.engine.log_likelihood import Engine, evaluate
-from dsgekit.numerics.jit import Floats, Ints, c_function, compiled, entry_point, is_cached
-from dsgekit.numerics.packing import IntVector, Matrix, call_address, pack, unpack, vector_at
+from dsgekit.numerics.jit import Floats, compiled, entry_point
+from dsgekit.numerics.packing import IntVector, Matrix, Vector, packed
 from dsgekit.numerics.status import Status
 from dsgekit.numerics.tape import normal_density, normal_probability
+from dsgekit.numerics.units import unit
 
 
 class PriorTable(NamedTuple):
@@ -69,20 +66,12 @@ def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrain
     return total
 
 
+@unit
 def _log_density(
-    table: Any,
-    weights_at: Any,
-    dates: int,
-    point_at: Any,
-    gradient_at: Any,
-    slopes: int,
-    unconstrained: int,
+    target: Target, weights: Vector, point: Vector, gradient: Vector, unconstrained: bool
 ) -> float:
-    target = unpack(table, Target)
     engine, priors = target.engine, target.priors
-    weights, gradient = vector_at(weights_at, dates), vector_at(gradient_at, slopes)
-    point = vector_at(point_at, len(priors.registers))
-    total = _log_prior(priors, engine.registers, point, unconstrained != 0)
+    total = _log_prior(priors, engine.registers, point, unconstrained)
     status = Status.OUTSIDE_PRIOR
     if math.isfinite(total):
         status = evaluate(engine, len(weights), weights if len(gradient) else weights[:0])
@@ -101,39 +90,14 @@ def _log_density(
     return total if status == Status.OK else -math.inf
 
 
-@functools.cache
-def _machine_code() -> Any:
-    words, numbers, word = types.CPointer(types.int64), types.CPointer(types.float64), types.int64
-    return c_function(
-        _log_density, types.float64(words, numbers, word, numbers, numbers, word, word)
-    )
-
-
-def needs_compiling() -> bool:
-    return not is_cached(_log_density)
-
-
-def make_handle(target: Target) -> Ints:
-    """What `log_density` takes in place of the target, which must outlive it."""
-    return np.concatenate([pack(target), [_machine_code().address]])
-
-
 @entry_point
 def log_density(
-    handle: Ints, weights: Floats, point: Floats, gradient: Floats, unconstrained: bool
+    handle: IntVector, weights: Vector, point: Vector, gradient: Vector, unconstrained: bool
 ) -> float:
     """-inf for a rejected point. The filter runs over len(weights) dates.
 
+    `handle` is a packed Target.
     `gradient` is filled unless it is empty. With `unconstrained`, the point is in coordinates that
     range over all numbers, and the density is theirs. All arrays must be contiguous.
     """
-    arguments = (
-        handle.ctypes.data,
-        weights.ctypes.data,
-        len(weights),
-        point.ctypes.data,
-        gradient.ctypes.data,
-        len(gradient),
-        1 if unconstrained else 0,
-    )
-    return call_address(handle[-1], arguments)
+    return _log_density(packed(handle, Target), weights, point, gradient, unconstrained)

@@ -9,10 +9,11 @@ from dsgekit.dsge.solve.adjoint import SolverAdjoint, solution_adjoint
 from dsgekit.dsge.solve.doubling import SolverWork, solve_doubling
 from dsgekit.dsge.solve.form import Pattern
 from dsgekit.numerics.dense import add_scaled, copy, copy_columns, fill, multiply, transpose
-from dsgekit.numerics.jit import Floats, Ints, compiled, merged
-from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, call_address
+from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, call_address, fields
 from dsgekit.numerics.powers import sum_backward, sum_forward
 from dsgekit.numerics.status import Status
+from dsgekit.numerics.units import on_demand, unit
 from dsgekit.statespace.filter import Filter, run_filter
 
 STARTS = ("stationary", "wide", "diffuse", "riccati")
@@ -82,9 +83,9 @@ def _is_covariance(matrix: Floats, scratch: Floats) -> bool:
     return True
 
 
-@merged
+@compiled
 def _build_system(engine: Engine, dates: int) -> None:
-    _, _, _, m, n, k, _ = engine.program.pattern
+    _, _, _, m, n, k, _ = fields(engine.program.pattern)
     system, noise, solver = engine.filter.system, engine.noise, engine.solver
     copy_columns(system.dynamics, 0, solver.reduced, 0, n)
     copy_columns(noise.loading[0], 0, solver.reduced, n, k)
@@ -104,48 +105,50 @@ def _build_system(engine: Engine, dates: int) -> None:
             system.mean[t, i] = level + trend * engine.observations.times[t]
 
 
-@compiled
-def _wide_start(
-    pattern: Pattern, units: Ints, values: Floats, covariance: Floats, first_variance: Floats
+@on_demand
+def wide_start(
+    pattern: Pattern, units: IntVector, values: Vector, covariance: Matrix, first_variance: Matrix
 ) -> None:
-    _, readout, _, m, n, k, _ = pattern
+    _, readout, _, m, n, k, _ = fields(pattern)
     fill(first_variance, 0.0)
     copy_columns(first_variance[:m], 0, covariance[k:], k, m)
     for a in readout:
-        unit = 1.0 if units[a[1]] < 0 else values[units[a[1]]]
+        scale = 1.0 if units[a[1]] < 0 else values[units[a[1]]]
         for b in readout:
             if a[1] == b[1] and max(a[0], b[0]) < m + n:
-                first_variance[a[0], b[0]] += _WIDE_VARIANCE * unit**2 * values[a[2]] * values[b[2]]
+                first_variance[a[0], b[0]] += (
+                    _WIDE_VARIANCE * scale**2 * values[a[2]] * values[b[2]]
+                )
 
 
-@compiled
-def _wide_start_adjoint(
+@on_demand
+def wide_start_adjoint(
     pattern: Pattern,
-    units: Ints,
-    values: Floats,
-    values_bar: Floats,
-    covariance_bar: Floats,
-    bar: Floats,
+    units: IntVector,
+    values: Vector,
+    values_bar: Vector,
+    covariance_bar: Matrix,
+    bar: Matrix,
 ) -> None:
-    _, readout, _, m, n, k, _ = pattern
+    _, readout, _, m, n, k, _ = fields(pattern)
     for i in range(m):
         for j in range(m):
             covariance_bar[k + i, k + j] += bar[i, j]
     for a in readout:
-        unit = 1.0 if units[a[1]] < 0 else values[units[a[1]]]
+        scale = 1.0 if units[a[1]] < 0 else values[units[a[1]]]
         for b in readout:
             if a[1] == b[1] and max(a[0], b[0]) < m + n:
-                pull = _WIDE_VARIANCE * (bar[a[0], b[0]] + bar[b[0], a[0]]) * unit * values[b[2]]
-                values_bar[a[2]] += pull * unit
+                pull = _WIDE_VARIANCE * (bar[a[0], b[0]] + bar[b[0], a[0]]) * scale * values[b[2]]
+                values_bar[a[2]] += pull * scale
                 if units[a[1]] >= 0:
                     values_bar[units[a[1]]] += pull * values[a[2]]
 
 
-@merged
+@unit
 def _system_adjoint(engine: Engine, dates: int, stationary: bool) -> None:
     """From the filter's derivatives to those by the solution, the covariance and the registers."""
     program, noise, solver = engine.program, engine.noise, engine.solver
-    _, _, _, m, n, k, _ = program.pattern
+    _, _, _, m, n, k, _ = fields(program.pattern)
     system, bar, registers_bar = engine.filter.system, engine.filter.bar, engine.registers_bar
     for i in range(len(registers_bar)):
         registers_bar[i] = 0.0
@@ -182,12 +185,17 @@ def _system_adjoint(engine: Engine, dates: int, stationary: bool) -> None:
             reduced_bar[i, n + j] = 2.0 * noise.loading[1, i, j]
 
 
-@merged
+@unit
+def _filter(work: Filter, data: Matrix, terms: Vector, weights: Vector, given_start: bool) -> bool:
+    return run_filter(work, data, terms, weights, given_start)
+
+
+@compiled
 def _fails(callback: int, backward: int) -> bool:
     return bool(call_address(callback, (backward,)) != Status.OK.value)
 
 
-@merged
+@compiled
 def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
     """Solve the model at the parameters in the registers, and filter the first `dates` dates.
 
@@ -213,12 +221,12 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
         return Status.OK
 
     _build_system(engine, dates)
-    _, _, _, m, n, _, _ = pattern
+    _, _, _, m, n, _, _ = fields(pattern)
     system, wide = engine.filter.system, start.kind == _WIDE
     # The solver cannot tell a unit root from one just inside; the callback's decomposition can.
     decomposed = not wide and (status == Status.UNIT_ROOT or start.kind == _RICCATI)
     if wide:
-        _wide_start(pattern, start.units, registers, covariance[0], system.first_variance)
+        wide_start(pattern, start.units, registers, covariance[0], system.first_variance)
     elif decomposed:
         start_status = call_address(callbacks.start, (0,))
         if start_status != Status.OK.value:
@@ -227,7 +235,7 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
         copy_columns(system.start, 0, system.noise[m:], m, n)
         sum_forward(system.start, solver.backward_powers, solver.counts[0], engine.noise.square)
     data, given_start = engine.observations.data[:dates], wide or decomposed
-    if not run_filter(engine.filter, data, engine.terms, weights, given_start):
+    if not _filter(engine.filter, data, engine.terms, weights, given_start):
         return Status.SINGULAR_FORECAST
 
     if len(weights):
@@ -235,7 +243,7 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
         _system_adjoint(engine, dates, not given_start)
         if wide:
             first_bar = engine.filter.bar.first_variance
-            _wide_start_adjoint(pattern, start.units, registers, bar, covariance[1], first_bar)
+            wide_start_adjoint(pattern, start.units, registers, bar, covariance[1], first_bar)
         elif decomposed and _fails(callbacks.start, 1):
             return Status.NOT_FINITE
         for e in range(len(entries)):

@@ -1,18 +1,17 @@
 """The steady state inside the compiled likelihood, and its derivative."""
 
-import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
 from dsgekit.dsge.engine.program import Program
 from dsgekit.numerics import lu
 from dsgekit.numerics.dense import fill, padded
-from dsgekit.numerics.jit import Floats, Ints, c_function, compiled, entry_point, merged
-from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, call_address, pack, unpack
-from dsgekit.numerics.tape import run_forward, run_reverse
+from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
+from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, pack, packed
+from dsgekit.numerics.tape import forward_pass, reverse_pass
+from dsgekit.numerics.units import on_demand
 
 # The largest residual that a steady state may leave: Dynare's default.
 TOLERANCE = 1e-5
@@ -26,7 +25,6 @@ class NewtonWork(NamedTuple):
     factors: Matrices
     pivots: IntVector
     step: Matrix  # column 0
-    search: IntVector  # what `find_roots` takes; empty unless a steady-state file has roots
 
 
 class _Search(NamedTuple):
@@ -36,26 +34,19 @@ class _Search(NamedTuple):
 
 
 def newton_work(program: Program, registers: Floats) -> NewtonWork:
-    """It points into the program and the registers, which must outlive it."""
     size = len(program.unknowns)
-    work = NewtonWork(
+    return NewtonWork(
         registers[program.unknowns],
         np.zeros(size),
         padded(2, size, size),
         np.zeros(size, np.int64),
         padded(size, 1),
-        np.empty(0, np.int64),
-    )
-    if not len(program.roots.starts):
-        return work
-    return work._replace(
-        search=np.append(pack(_Search(program, registers, work)), _search_code().address)
     )
 
 
 @compiled
 def _residual_norm(tape: Ints, residuals: Ints, registers: Floats) -> float:
-    run_forward(tape, registers)
+    forward_pass(tape, registers)
     total = 0.0
     for register in residuals:
         total += registers[register] ** 2
@@ -72,7 +63,7 @@ def _factor_jacobian(program: Program, registers: Floats, work: NewtonWork) -> b
     return lu.factor(work.factors[0], work.factors[1], work.pivots)
 
 
-@merged
+@compiled
 def _newton(
     program: Program,
     tape: Ints,
@@ -117,7 +108,7 @@ def _newton_on_roots(
     return _newton(program, program.roots.tape, program.conditions, registers, work, shortest)
 
 
-@merged
+@compiled
 def _orientation(program: Program, registers: Floats, work: NewtonWork) -> int:
     """The sign of the Jacobian's determinant."""
     sign = 1 if _factor_jacobian(program, registers, work) else 0
@@ -133,7 +124,7 @@ def _copy_registers(registers: Floats, rows: Ints, to: int, source: int) -> None
         registers[rows[i, to]] = registers[rows[i, source]]
 
 
-@merged
+@compiled
 def _continue_roots(program: Program, registers: Floats, work: NewtonWork) -> bool:
     """Follow the roots from where the file was traced, moving the parameters along a line.
 
@@ -167,17 +158,17 @@ def _continue_roots(program: Program, registers: Floats, work: NewtonWork) -> bo
     return left == 0.0
 
 
-@merged
+@compiled
 def _is_steady(program: Program, registers: Floats) -> bool:
-    run_forward(program.tape, registers)
+    forward_pass(program.tape, registers)
     for register in program.residuals:  # noqa: SIM110 (numba has no all)
         if not abs(registers[register]) <= TOLERANCE:
             return False
     return True
 
 
-@merged
-def _search_roots(program: Program, registers: Floats, work: NewtonWork) -> bool:
+@on_demand
+def search_roots(program: Program, registers: Vector, work: NewtonWork) -> bool:
     """Follow them from where the file was traced; failing that, start from the file's guess, and
     then from the traced roots. After a failure the registers hold the first found, or NaN."""
     unknowns, starts = program.unknowns, program.roots.starts
@@ -189,7 +180,7 @@ def _search_roots(program: Program, registers: Floats, work: NewtonWork) -> bool
             for i in range(len(unknowns)):
                 registers[unknowns[i]] = registers[starts[i, 0]]
             if attempt == 1:
-                run_forward(program.roots.tape, registers)
+                forward_pass(program.roots.tape, registers)
                 for i in range(len(unknowns)):
                     registers[unknowns[i]] = registers[starts[i, 1]]
             found = _newton_on_roots(program, registers, work, _DAMPED)
@@ -201,52 +192,57 @@ def _search_roots(program: Program, registers: Floats, work: NewtonWork) -> bool
                 registers[starts[i, 2]] = registers[unknowns[i]] if found else math.nan
     for i in range(len(unknowns)):
         registers[unknowns[i]] = registers[starts[i, 2]]
-    run_forward(program.tape, registers)
+    forward_pass(program.tape, registers)
     return False
 
 
-def _search(table: Any) -> float:
-    search = unpack(table, _Search)
-    return 1.0 if _search_roots(search.program, search.registers, search.work) else 0.0
-
-
-@functools.cache
-def _search_code() -> Any:
-    """Behind an address, so that only models with such roots wait for it to compile."""
-    return c_function(_search, types.float64(types.CPointer(types.int64)))
-
-
 @entry_point
-def find_roots(search: Ints) -> bool:
+def _search(table: Ints) -> bool:
+    search = packed(table, _Search)
+    return search_roots(search.program, search.registers, search.work)
+
+
+def find_roots(program: Program, registers: Floats) -> bool:
     """Run the tape at a file's roots, and tell whether that gives a steady state."""
-    return bool(call_address(search[-1], (search.ctypes.data,)) != 0.0)
+    search = _Search(program, registers, newton_work(program, registers))
+    return _search(pack(search))
+
+
+@on_demand
+def solve_for_unknowns(program: Program, registers: Vector, work: NewtonWork) -> bool:
+    for i in range(len(program.unknowns)):
+        registers[program.unknowns[i]] = work.start[i]
+    return _newton(program, program.tape, program.residuals, registers, work, _DAMPED)
 
 
 @compiled
 def find_steady_state(program: Program, registers: Floats, work: NewtonWork) -> bool:
     """Run the tape, solving for any unknowns. No earlier call has any effect on the result."""
+    if len(program.roots.starts):
+        return search_roots(program, registers, work)
+    if len(program.unknowns):
+        return solve_for_unknowns(program, registers, work)
+    return _is_steady(program, registers)
+
+
+@on_demand
+def unknowns_adjoint(program: Program, registers: Vector, bar: Vector, work: NewtonWork) -> None:
+    """By the implicit function theorem."""
     unknowns = program.unknowns
-    if len(work.search):
-        return find_roots(work.search)
-    if not len(unknowns):
-        return _is_steady(program, registers)
+    _factor_jacobian(program, registers, work)
     for i in range(len(unknowns)):
-        registers[unknowns[i]] = work.start[i]
-    return _newton(program, program.tape, program.residuals, registers, work, _DAMPED)
+        work.step[i, 0] = bar[unknowns[i]]
+    lu.solve_transposed(work.factors[0], work.factors[1], work.pivots, work.step)
+    for i in range(len(unknowns)):
+        bar[program.conditions[i]] -= work.step[i, 0]
+    reverse_pass(program.tape, registers, bar)
 
 
 @compiled
 def steady_state_adjoint(
     program: Program, registers: Floats, bar: Floats, work: NewtonWork
 ) -> None:
-    """Carry `bar` back to the parameters, by the implicit function theorem for the unknowns."""
-    run_reverse(program.tape, registers, bar)
-    unknowns = program.unknowns
-    if len(unknowns):
-        _factor_jacobian(program, registers, work)
-        for i in range(len(unknowns)):
-            work.step[i, 0] = bar[unknowns[i]]
-        lu.solve_transposed(work.factors[0], work.factors[1], work.pivots, work.step)
-        for i in range(len(unknowns)):
-            bar[program.conditions[i]] -= work.step[i, 0]
-        run_reverse(program.tape, registers, bar)
+    """Carry `bar` back to the parameters."""
+    reverse_pass(program.tape, registers, bar)
+    if len(program.unknowns):
+        unknowns_adjoint(program, registers, bar, work)

@@ -7,16 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import loky
 import pandas as pd
 
-from dsgekit.dsge.engine.evaluator import Evaluator
-from dsgekit.dsge.engine.log_density import needs_compiling
+from dsgekit.dsge.engine.kernels import needed_kernels
 from dsgekit.dsge.estimator.data_checks import check_against_data
 from dsgekit.dsge.estimator.estimates import DsgeEstimates
 from dsgekit.dsge.estimator.hold_and_priors import changes_at
 from dsgekit.dsge.estimator.predictive_scores import predictive_scores
 from dsgekit.dsge.estimator.setup import DsgeRequest, Setup, make_setup
 from dsgekit.dsge.estimator.stored_model import compare_model_files, function_values
+from dsgekit.dsge.model.model import internals_of
 from dsgekit.dsge.model.specification import Specification
 from dsgekit.dsge.modes.mode_search import infeasible_dates
 from dsgekit.dsge.problem import EstimationProblem
@@ -38,9 +39,11 @@ from dsgekit.estimation.request import wanted_dates
 from dsgekit.estimation.resume import remaining_parts
 from dsgekit.estimation.running import Run, start_run, versions
 from dsgekit.estimation.sampler_settings import SamplerSettings, make_sampler_settings
+from dsgekit.numerics.ahead import compile_ahead, missing_kernels
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.job import Job
 from dsgekit.runs.progress import Reporter
+from dsgekit.runs.workers import Workers
 
 Sampler = Callable[[EstimationProblem, Sequence[int], SamplerSettings, Job], None]
 _SAMPLERS: dict[str, Sampler] = {
@@ -48,6 +51,8 @@ _SAMPLERS: dict[str, Sampler] = {
     "metropolis": sample_by_metropolis,
     "mode": find_modes,
 }
+# By sampler, its kernels that are compiled along with the likelihood's.
+_SAMPLER_KERNELS: dict[str, list[Any]] = {"nuts": [], "metropolis": [], "mode": []}
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,7 @@ def estimate_dsge(request: DsgeRequest) -> DsgeEstimates:
 
 
 def choose_dsge_bandwidth(request: DsgeRequest, search: BandwidthSearch) -> BandwidthChoice:
+    _compile(request, search.job.workers, search.job.reporter, sampling=False)
     return _best_bandwidth(make_setup(request, {}), request.options, search)
 
 
@@ -115,12 +121,24 @@ def _sampler(spec: Specification, problem: EstimationProblem, options: Options) 
     return partial(sample_by_gibbs, spec)
 
 
+def _compile(
+    request: DsgeRequest, workers: Workers, reporter: Reporter, sampling: bool = True
+) -> None:
+    program = internals_of(request.model).estimating.program
+    kernels = needed_kernels(program, request.sample.initial_state)
+    if sampling:
+        kernels += _SAMPLER_KERNELS[request.options.sampler]
+    if missing := missing_kernels(kernels):
+        reporter.say("Compiling the parts of the numerical core that this job needs, only once.")
+        workers.prepare(__name__)
+        with reporter.step("Compiling"):
+            compile_ahead(missing, min(workers.count, loky.cpu_count()))
+
+
 def _make_plan(request: DsgeRequest, run: Run) -> Plan:
     sample, options, reporter = request.sample, request.options, run.reporter
     sampling = make_sampler_settings(options, run.earlier)
-    if needs_compiling():
-        reporter.say("Compiling the numerical core. This takes about a minute, and only once.")
-        run.workers.prepare(__name__)
+    _compile(request, run.workers, reporter)
     with reporter.step("Finding the values at which to hold parameters"):
         setup = make_setup(request, run.earlier)
     choose = partial(_best_bandwidth, setup, options, BandwidthSearch(run.job()))
@@ -128,8 +146,6 @@ def _make_plan(request: DsgeRequest, run: Run) -> Plan:
         len(sample.frame), sample.presample, options, run.earlier, choose
     )
     problem = EstimationProblem(setup.compiled, weighting, tuple(map(str, sample.dates)))
-    with reporter.step("Compiling"):
-        Evaluator(problem.compiled)
     settings |= asdict(sampling) | setup.settings() | {"seed": run.seed}
     return Plan(setup, problem, sampling, _sampler(setup.spec, problem, options), settings)
 

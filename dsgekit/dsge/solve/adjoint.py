@@ -10,8 +10,8 @@ from dsgekit.dsge.solve.doubling import SolverWork
 from dsgekit.dsge.solve.form import Pattern
 from dsgekit.numerics import lu
 from dsgekit.numerics.dense import add_product, copy_columns, dot_rows, fill, multiply, padded
-from dsgekit.numerics.jit import Floats, compiled
-from dsgekit.numerics.packing import Matrices, Matrix
+from dsgekit.numerics.packing import Matrices, Matrix, Vector, fields
+from dsgekit.numerics.units import unit
 
 
 class SolverAdjoint(NamedTuple):
@@ -35,16 +35,16 @@ def solver_adjoint(pattern: Pattern) -> SolverAdjoint:
     )
 
 
-@compiled
+@unit
 def solution_adjoint(
     pattern: Pattern,
-    values: Floats,
-    values_bar: Floats,
+    values: Vector,
+    values_bar: Vector,
     work: SolverWork,
     back: SolverAdjoint,
     direct: bool,
 ) -> None:
-    equations, readout, v, m, n, k, f = pattern
+    equations, readout, v, m, n, k, f = fields(pattern)
     reduced_bar, policy_bar = back.reduced_bar, back.policy_bar
     next_state = work.reduced[m : m + n]
 

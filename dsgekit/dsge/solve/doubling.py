@@ -27,9 +27,18 @@ from dsgekit.numerics.dense import (
     padded,
 )
 from dsgekit.numerics.jit import Floats, compiled
-from dsgekit.numerics.packing import IntMatrix, IntVector, Matrices, Matrix, call_address
+from dsgekit.numerics.packing import (
+    IntMatrix,
+    IntVector,
+    Matrices,
+    Matrix,
+    Vector,
+    call_address,
+    fields,
+)
 from dsgekit.numerics.powers import EXPLODES, LINGERS, POWERS, square_until_negligible
 from dsgekit.numerics.status import Status
+from dsgekit.numerics.units import unit
 
 _PASSED_ON = (Status.UNDECIDED, Status.NOT_FINITE, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)
 
@@ -74,7 +83,7 @@ def solver_work(pattern: Pattern, guess: Floats) -> SolverWork:
 @compiled
 def _reduce(pattern: Pattern, values: Floats, work: SolverWork) -> bool:
     """Eliminate y_t under work.rule; E, F, G and H are left in the first slot of their arrays."""
-    equations, readout, v, m, n, k, f = pattern
+    equations, readout, v, m, n, k, f = fields(pattern)
     matrix, policy, reduced = work.factors[0], work.policy, work.reduced
     gap = work.forward_by_state[0]
     backward, forward = work.backward_powers[0], work.forward_powers[0]
@@ -149,8 +158,8 @@ def _count_powers(work: SolverWork) -> None:
     work.counts[1] = square_until_negligible(work.forward_powers)
 
 
-@compiled
-def solve_doubling(pattern: Pattern, values: Floats, work: SolverWork, ask_qz: int) -> Status:
+@unit
+def solve_doubling(pattern: Pattern, values: Vector, work: SolverWork, ask_qz: int) -> Status:
     """Solve the model into `work`. UNIT_ROOT means unique, but not stationary.
 
     `ask_qz` is the address of a function that returns QZ's status and writes its rule.

@@ -1,10 +1,8 @@
 """Cached machine code is found under a hash of all the source that a kernel can reach."""
 
-from contextlib import nullcontext
-
 import pytest
 
-from dsgekit.numerics import jit
+from dsgekit.numerics import cache
 
 FILES = {
     "__init__": "",
@@ -18,14 +16,14 @@ FILES = {
 
 
 def _forget():
-    jit._fingerprint.cache_clear()
-    jit._read.cache_clear()
+    cache._fingerprint.cache_clear()
+    cache._read.cache_clear()
 
 
 @pytest.fixture
 def fingerprint(tmp_path, monkeypatch):
     """Of a module `kernel` in a small package, with these files' texts."""
-    monkeypatch.setattr(jit, "_PACKAGE_PARENT", tmp_path)
+    monkeypatch.setattr(cache, "_PACKAGE_PARENT", tmp_path)
 
     def fingerprint(files):
         for name, text in (FILES | files).items():
@@ -33,7 +31,7 @@ def fingerprint(tmp_path, monkeypatch):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text)
         _forget()
-        return jit._fingerprint("dsgekit.kernel")
+        return cache._fingerprint("dsgekit.kernel")
 
     yield fingerprint
     _forget()
@@ -56,17 +54,3 @@ def test_the_fingerprint_follows_what_is_imported_and_nothing_else(line, fingerp
     before = fingerprint(kernel)
     assert fingerprint(kernel | {"tools/callee": "def f(): return 1\n"}) != before
     assert fingerprint(kernel | {"tools/unused": "x = 1\n"}) == before
-
-
-def _double(x):
-    return 2 * x
-
-
-def test_only_a_process_that_must_compile_takes_the_lock(tmp_path, monkeypatch):
-    taken = []
-    monkeypatch.setenv("DSGEKIT_CACHE", str(tmp_path))
-    monkeypatch.setattr(jit, "_fingerprint", lambda _: "any")
-    monkeypatch.setattr(jit.filelock, "FileLock", lambda path: nullcontext(taken.append(path)))
-    for _ in range(2):
-        assert jit.c_function(_double, "float64(float64)").ctypes(1.5) == 3
-        assert taken == [tmp_path / ".lock"]
