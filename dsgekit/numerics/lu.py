@@ -11,6 +11,7 @@ from dsgekit.numerics.simd import (
     splat,
     store,
     times,
+    with_lane,
 )
 
 
@@ -99,3 +100,34 @@ def solve_transposed(upper: Floats, lower: Floats, pivots: Ints, right: Floats) 
     for k in range(len(upper) - 1, -1, -1):
         _eliminate(right, lower, k, True)
         _swap_rows(right, k, pivots[k])
+
+
+@compiled
+def invert(matrix: Floats, pivots: Ints) -> bool:
+    """In place, by Gauss-Jordan steps. False if singular."""
+    size, blocks = len(matrix), matrix.shape[1] // LANES
+    for k in range(size):
+        # The diagonal is preferred, since a row that is swapped costs a swap of columns too.
+        best, top = k, 4.0 * abs(entry(matrix, k, k))
+        for i in range(k + 1, size):
+            if abs(entry(matrix, i, k)) > top:
+                best, top = i, abs(entry(matrix, i, k))
+        if not top > 0.0:
+            return False
+        pivots[k] = best
+        _swap_rows(matrix, k, best)
+        reciprocal = 1.0 / entry(matrix, k, k)
+        # Column k holds the multipliers, so its block is overwritten last.
+        for step in range(blocks):
+            block = k // LANES + 1 + step
+            j = (block if block < blocks else block - blocks) * LANES
+            row = times(reciprocal, with_lane(load(matrix, k, j), k - j, 1.0))
+            for i in range(size):
+                rest = with_lane(load(matrix, i, j), k - j, 0.0)
+                store(matrix, i, j, fused(-entry(matrix, i, k), row, rest))
+            store(matrix, k, j, row)
+    for k in range(size - 1, -1, -1):
+        if pivots[k] != k:
+            for i in range(size):
+                matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
+    return True

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
 from dsgekit.numerics.packing import IntMatrix, Vector
-from dsgekit.numerics.units import unit
+from dsgekit.numerics.units import on_demand, unit
 
 
 class Op(IntEnum):
@@ -151,34 +151,42 @@ def _trial_of(tape: Ints, root: int) -> int:
     return start
 
 
-@compiled
-def _find_root(tape: Ints, registers: Floats) -> float:
-    """For a tape from a TRIAL to its ROOT: the Illinois method, bisecting every third step."""
+@on_demand
+def find_root(tape: IntMatrix, registers: Vector) -> float:
+    """For a tape from a TRIAL to its ROOT, by Chandrupatla's method.
+
+    The root lies between `near`, the latest trial, and `far`; `dropped` left the bracket last.
+    """
     trial, residual = tape[-1, 3], tape[-1, 2]
-    far, near = registers[tape[0, 2]], registers[tape[0, 3]]
-    at_far = at_near = x = math.nan
+    x = near = registers[tape[0, 2]]
+    far, at_far, at_near = registers[tape[0, 3]], math.nan, math.nan
     for step in range(3500):
-        if step < 2:
-            x = near if step else far
-        else:
-            x = near - at_near * (near - far) / (at_near - at_far)
-            if step % 3 == 2 or not min(near, far) < x < max(near, far):
-                x = 0.5 * (near + far)
         registers[trial] = x
         _run_plain(tape, registers)
         value = registers[residual]
-        if value == 0.0 or (step > 1 and abs(near - far) <= 4e-16 * abs(x)):
+        if value == 0.0:
             return x
-        if math.isnan(value) or (step == 1 and (value > 0) == (at_far > 0)):
+        if math.isnan(value) or (step == 1 and (value > 0) == (at_near > 0)):
             break
         if step == 0:
-            at_far = value
-        elif step > 1 and (value > 0) != (at_near > 0):
-            far, at_far = near, at_near
-        elif step > 1:
-            at_far *= 0.5
-        if step > 0:
-            near, at_near = x, value
+            x, at_near = far, value
+            continue
+        dropped, at_dropped = near, at_near
+        if (value > 0) != (at_near > 0):
+            dropped, at_dropped, far, at_far = far, at_far, near, at_near
+        near, at_near = x, value
+        least = 2e-16 * abs(near / (far - near))
+        if least >= 0.5:
+            return x
+        # Inverse quadratic interpolation where it is monotone over the bracket, else bisection.
+        along, up = (near - far) / (dropped - far), (at_near - at_far) / (at_dropped - at_far)
+        share = 0.5
+        if up * up < along and (1.0 - up) * (1.0 - up) < 1.0 - along:
+            by_far = at_dropped / (at_far - at_near) / (at_far - at_dropped)
+            by_dropped = at_far / (at_dropped - at_near) / (at_dropped - at_far)
+            share = at_near * (by_far + by_dropped * (dropped - near) / (far - near))
+        share = least if not share > least else 1.0 - least if share > 1.0 - least else share
+        x = near + share * (far - near)
     return math.nan
 
 
@@ -189,7 +197,7 @@ def forward_pass(tape: IntMatrix, registers: Vector) -> None:
     for i in range(len(tape)):
         if tape[i, 0] == Op.ROOT:
             _run_plain(tape[done:i], registers)
-            registers[tape[i, 1]] = _find_root(tape[_trial_of(tape, i) : i + 1], registers)
+            registers[tape[i, 1]] = find_root(tape[_trial_of(tape, i) : i + 1], registers)
             done = i
     _run_plain(tape[done:], registers)
 

@@ -70,11 +70,12 @@ def _noise_work(observables: int, states: int, shocks: int) -> NoiseWork:
     rows, sources = observables + states, shocks + observables
     work = NoiseWork(
         padded(2, sources, sources),
-        padded(3, rows, sources),
+        padded(rows, sources),
         padded(sources, rows),
+        padded(2, sources, rows),
         padded(2, states, states),
     )
-    work.loading[0, :observables, shocks:sources] = np.eye(observables)
+    work.loading[:observables, shocks:sources] = np.eye(observables)
     return work
 
 
@@ -172,12 +173,15 @@ class Evaluator:
             volatility.ratios[:], volatility.values[:] = compiled.sizes
         diffuse = diffuse_work(m, n, dates if compiled.initial_state == "diffuse" else 0)
         diffuse.floor[:] = DIFFUSE_FLOOR
+        data = np.array(compiled.data, dtype=float, order="C")
+        # Without priors a model is evaluated once, which does not repay planning its LU factors.
+        planned = len(compiled.priors) > 0
         self.engine = helper.engine = Engine(
             program,
             registers,
             np.zeros_like(registers),
-            newton_work(program, registers),
-            solver_work(pattern, compiled.guess),
+            newton_work(program, registers, planned),
+            solver_work(pattern, compiled.guess, registers if planned else None),
             solver_adjoint(pattern),
             Callbacks(
                 qz,
@@ -187,7 +191,7 @@ class Evaluator:
             ),
             noise,
             empty_filter(m, n, dates, volatility, diffuse),
-            Observations(np.array(compiled.data, dtype=float, order="C"), compiled.times.copy()),
+            Observations(data, compiled.times.copy(), padded(2, m)),
             Start(STARTS.index(compiled.initial_state), compiled.centre, compiled.units),
             np.zeros(dates),
         )

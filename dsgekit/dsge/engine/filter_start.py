@@ -39,7 +39,7 @@ class FilterStart:
         self._units = units_of(engine, self._rows)[:, None]
         self._predetermined = predetermined = np.zeros((len(self._rows), n + k + m))
         predetermined[:, : n + k] = engine.solver.policy[self._rows, : n + k] / self._units
-        joint = np.hstack([system.dynamics[:, :n], engine.noise.loading[0, :, : k + m]])
+        joint = np.hstack([system.dynamics[:, :n], engine.noise.loading[:, : k + m]])
         covariance = engine.noise.covariance[0, :, : k + m]
         law = RiccatiStart if self._kind == "riccati" else DiffuseStart
         self._start = start = law(Rule(joint, covariance, predetermined), n)

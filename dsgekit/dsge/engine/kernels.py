@@ -6,14 +6,19 @@ from dsgekit.dsge.engine.log_density import log_density
 from dsgekit.dsge.engine.log_likelihood import wide_start, wide_start_adjoint
 from dsgekit.dsge.engine.newton import search_roots, solve_for_unknowns, unknowns_adjoint
 from dsgekit.dsge.engine.program import Program
+from dsgekit.numerics.sparse_lu import factor_by_pivoting, solve_by_pivoting
+from dsgekit.numerics.tape import Op, find_root
 
 
 def needed_kernels(program: Program, initial_state: str | None) -> list[Any]:
     """`log_density` stands for all the units under it that are not `on_demand`."""
     kernels: list[Any] = [log_density]
-    if len(program.unknowns):
-        search = search_roots if len(program.roots.starts) else solve_for_unknowns
-        kernels += [search, unknowns_adjoint]
+    if Op.ROOT in program.tape[:, 0]:
+        kernels.append(find_root)
+    if len(program.roots.starts):
+        kernels += [search_roots, unknowns_adjoint, factor_by_pivoting, solve_by_pivoting]
+    elif len(program.unknowns):
+        kernels += [solve_for_unknowns, unknowns_adjoint]
     if initial_state == "wide":
         kernels += [wide_start, wide_start_adjoint]
     return kernels

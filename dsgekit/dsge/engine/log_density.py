@@ -59,7 +59,8 @@ def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrain
             total += b * math.log1p(-z)
             by_z -= b / (1.0 - z)
         if c != 0.0:
-            falling = c * math.pow(z, power - 1.0)
+            # The normal and the gamma need no pow, which takes as long as all the rest.
+            falling = c * (z if power == 2.0 else 1.0 if power == 1.0 else math.pow(z, power - 1.0))
             total -= falling * z
             by_z -= falling * power
         priors.slopes[0, i], priors.slopes[1, i] = slope, by_z / row[3] * slope + bend

@@ -8,10 +8,21 @@ from dsgekit.dsge.engine.program import Program
 from dsgekit.dsge.solve.adjoint import SolverAdjoint, solution_adjoint
 from dsgekit.dsge.solve.doubling import SolverWork, solve_doubling
 from dsgekit.dsge.solve.form import Pattern
-from dsgekit.numerics.dense import add_scaled, copy, copy_columns, fill, multiply, transpose
-from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.dense import (
+    add_product,
+    add_scaled,
+    copy,
+    copy_columns,
+    dot_rows,
+    fill,
+    multiply,
+    transpose,
+)
+from dsgekit.numerics.jit import Floats, Ints, compiled
+from dsgekit.numerics.lu import add_row
 from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, call_address, fields
-from dsgekit.numerics.powers import sum_backward, sum_forward
+from dsgekit.numerics.powers import multiply_by_power, sum_backward, sum_forward
+from dsgekit.numerics.simd import LANES, fused, load, splat, store
 from dsgekit.numerics.status import Status
 from dsgekit.numerics.units import on_demand, unit
 from dsgekit.statespace.filter import Filter, run_filter
@@ -26,8 +37,9 @@ class NoiseWork(NamedTuple):
     """Sizes: m observables, n states, and k + m sources of noise (shocks, measurement errors)."""
 
     covariance: Matrices  # (2, k + m, k + m); the second is scratch
-    loading: Matrices  # (3, m + n, k + m): the loading, its product with the covariance, scratch
-    loading_t: Matrix  # (k + m, m + n)
+    loading: Matrix  # (m + n, k + m)
+    loading_t: Matrix
+    wide: Matrices  # (2, k + m, m + n), scratch
     square: Matrices  # (2, n, n), scratch
 
 
@@ -43,6 +55,7 @@ class Callbacks(NamedTuple):
 class Observations(NamedTuple):
     data: Matrix  # (dates, m)
     times: Vector
+    lines: Matrix  # (2, m), scratch for the levels and trends
 
 
 class Start(NamedTuple):
@@ -84,25 +97,59 @@ def _is_covariance(matrix: Floats, scratch: Floats) -> bool:
 
 
 @compiled
+def _times_covariance(out: Floats, entries: Ints, covariance: Floats, right: Floats) -> None:
+    fill(out, 0.0)
+    for e in range(len(entries)):
+        i, j = entries[e, 0], entries[e, 1]
+        add_row(out, i, covariance[i, j], right, j)
+
+
+@compiled
+def _fill_means(engine: Engine, dates: int) -> None:
+    program, lines, times = engine.program, engine.observations.lines, engine.observations.times
+    for i in range(len(program.means)):
+        lines[0, i] = engine.registers[program.means[i]]
+        lines[1, i] = engine.registers[program.trends[i]]
+    for block in range(lines.shape[1] // LANES):
+        j = block * LANES
+        level, trend = load(lines, 0, j), load(lines, 1, j)
+        for t in range(dates):
+            store(engine.filter.system.mean, t, j, fused(times[t], trend, level))
+
+
+@compiled
+def _means_adjoint(engine: Engine, dates: int) -> None:
+    program, lines, times = engine.program, engine.observations.lines, engine.observations.times
+    for block in range(lines.shape[1] // LANES):
+        j = block * LANES
+        level = trend = splat(0.0)
+        for t in range(dates):
+            pull = load(engine.filter.bar.mean, t, j)
+            level, trend = fused(1.0, pull, level), fused(times[t], pull, trend)
+        store(lines, 0, j, level)
+        store(lines, 1, j, trend)
+    for i in range(len(program.means)):
+        engine.registers_bar[program.means[i]] += lines[0, i]
+        engine.registers_bar[program.trends[i]] += lines[1, i]
+    fill(lines, 0.0)
+
+
+@compiled
 def _build_system(engine: Engine, dates: int) -> None:
     _, _, _, m, n, k, _ = fields(engine.program.pattern)
     system, noise, solver = engine.filter.system, engine.noise, engine.solver
     copy_columns(system.dynamics, 0, solver.reduced, 0, n)
-    copy_columns(noise.loading[0], 0, solver.reduced, n, k)
-    multiply(noise.loading[1], noise.loading[0], noise.covariance[0])
-    transpose(noise.loading_t, noise.loading[0])
-    multiply(system.noise, noise.loading[1], noise.loading_t)
+    copy_columns(noise.loading, 0, solver.reduced, n, k)
+    transpose(noise.loading_t, noise.loading)
+    scaled = noise.wide[0]
+    _times_covariance(scaled, engine.program.covariance, noise.covariance[0], noise.loading_t)
+    multiply(system.noise, noise.loading, scaled[:k])
+    add_scaled(system.noise[:m], system.noise, 1.0, scaled[k:])
     fill(system.start, 0.0)
     engine.filter.general.diffuse.counts[0] = 0
     for i in range(len(engine.start.centre)):
         system.centre[0, i] = engine.registers[engine.start.centre[i]]
-    for i in range(m):
-        level, trend = (
-            engine.registers[engine.program.means[i]],
-            engine.registers[engine.program.trends[i]],
-        )
-        for t in range(dates):
-            system.mean[t, i] = level + trend * engine.observations.times[t]
+    _fill_means(engine, dates)
 
 
 @on_demand
@@ -152,37 +199,35 @@ def _system_adjoint(engine: Engine, dates: int, stationary: bool) -> None:
     system, bar, registers_bar = engine.filter.system, engine.filter.bar, engine.registers_bar
     for i in range(len(registers_bar)):
         registers_bar[i] = 0.0
-    for t in range(dates):
-        for i in range(m):
-            registers_bar[program.means[i]] += bar.mean[t, i]
-            registers_bar[program.trends[i]] += bar.mean[t, i] * engine.observations.times[t]
+    _means_adjoint(engine, dates)
     for i in range(len(engine.start.centre)):
         registers_bar[engine.start.centre[i]] += bar.centre[0, i]
 
     if stationary:
-        sum_backward(bar.start, solver.backward_powers, solver.counts[0], noise.square)
-        multiply(noise.square[0], system.dynamics[m:], system.start)
-        multiply(noise.square[1], bar.start, noise.square[0])
+        sum_backward(bar.start, solver.backward, noise.square)
+        multiply_by_power(noise.square[0], solver.backward, 0, system.start)
+        add_product(bar.dynamics[m:], bar.dynamics[m:], 2.0, bar.start, noise.square[0])
         for i in range(n):
             for j in range(n):
-                bar.dynamics[m + i, j] += 2.0 * noise.square[1, i, j]
                 bar.noise[m + i, m + j] += bar.start[i, j]
 
-    scratch, covariance_bar = noise.loading[2], noise.covariance[1]
-    multiply(scratch, bar.noise, noise.loading[0])
-    multiply(covariance_bar, noise.loading_t, scratch)
-    multiply(noise.loading[1], scratch, noise.covariance[0])
+    pulled, pull_t, covariance_bar = noise.wide[0], noise.wide[1], noise.covariance[1]
+    multiply(pulled[:k], noise.loading_t, bar.noise)
+    copy(pulled[k:], bar.noise)
+    for e in range(len(program.covariance)):
+        i, j = program.covariance[e, 0], program.covariance[e, 1]
+        covariance_bar[i, j] = dot_rows(pulled, i, noise.loading_t, j)
+    _times_covariance(pull_t, program.covariance, noise.covariance[0], pulled)
     volatility = engine.filter.general.volatility
     if len(volatility.ratios):
         add_scaled(covariance_bar, covariance_bar, 1.0, volatility.covariance_bar)
-        transpose(scratch, volatility.pull_t)
-        add_scaled(noise.loading[1], noise.loading[1], 1.0, scratch)
+        add_scaled(pull_t, pull_t, 1.0, volatility.pull_t)
     reduced_bar = engine.solver_adjoint.reduced_bar
     fill(reduced_bar, 0.0)
     copy_columns(reduced_bar[: m + n], 0, bar.dynamics, 0, n)
     for i in range(m + n):
         for j in range(k):
-            reduced_bar[i, n + j] = 2.0 * noise.loading[1, i, j]
+            reduced_bar[i, n + j] = 2.0 * pull_t[j, i]
 
 
 @unit
@@ -233,7 +278,7 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
             return Status.UNIT_ROOT if start_status == Status.UNIT_ROOT.value else Status.NOT_FINITE
     else:
         copy_columns(system.start, 0, system.noise[m:], m, n)
-        sum_forward(system.start, solver.backward_powers, solver.counts[0], engine.noise.square)
+        sum_forward(system.start, solver.backward, engine.noise.square)
     data, given_start = engine.observations.data[:dates], wide or decomposed
     if not _filter(engine.filter, data, engine.terms, weights, given_start):
         return Status.SINGULAR_FORECAST

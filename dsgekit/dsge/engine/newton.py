@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgekit.dsge.engine.program import Program
-from dsgekit.numerics import lu
+from dsgekit.numerics import sparse_lu
 from dsgekit.numerics.dense import fill, padded
+from dsgekit.numerics.elimination import Elimination, no_elimination, plan_elimination
 from dsgekit.numerics.jit import Floats, Ints, compiled, entry_point
-from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector, pack, packed
+from dsgekit.numerics.packing import Matrix, Vector, pack, packed
+from dsgekit.numerics.sparse_lu import SparseLU
 from dsgekit.numerics.tape import forward_pass, reverse_pass
 from dsgekit.numerics.units import on_demand
 
@@ -22,8 +24,7 @@ _DAMPED, _UNDAMPED = 1e-6, 1.0
 class NewtonWork(NamedTuple):
     start: Vector
     previous: Vector
-    factors: Matrices
-    pivots: IntVector
+    factors: SparseLU
     step: Matrix  # column 0
 
 
@@ -33,15 +34,19 @@ class _Search(NamedTuple):
     work: NewtonWork
 
 
-def newton_work(program: Program, registers: Floats) -> NewtonWork:
-    size = len(program.unknowns)
-    return NewtonWork(
-        registers[program.unknowns],
-        np.zeros(size),
-        padded(2, size, size),
-        np.zeros(size, np.int64),
-        padded(size, 1),
-    )
+def _elimination(program: Program, registers: Floats) -> Elimination:
+    size, (rows, columns, values) = len(program.unknowns), program.static_jacobian.T
+    present, typical = np.zeros((size, size), bool), np.zeros((size, size))
+    present[rows, columns], typical[rows, columns] = True, registers[values]
+    return plan_elimination(present, typical)
+
+
+def newton_work(program: Program, registers: Floats, planned: bool = False) -> NewtonWork:
+    """A file's roots are few, and `_orientation` reads their factors, so they have no plan."""
+    size, planned = len(program.unknowns), planned and not len(program.roots.starts)
+    plan = _elimination(program, registers) if planned else no_elimination()
+    factors = sparse_lu.sparse_lu(plan, size, 1)
+    return NewtonWork(registers[program.unknowns], np.zeros(size), factors, padded(size, 1))
 
 
 @compiled
@@ -56,11 +61,11 @@ def _residual_norm(tape: Ints, residuals: Ints, registers: Floats) -> float:
 @compiled
 def _factor_jacobian(program: Program, registers: Floats, work: NewtonWork) -> bool:
     entries = program.static_jacobian
-    fill(work.factors[0], 0.0)
+    fill(work.factors.matrix, 0.0)
     fill(work.step, 0.0)
     for e in range(len(entries)):
-        work.factors[0, entries[e, 0], entries[e, 1]] = registers[entries[e, 2]]
-    return lu.factor(work.factors[0], work.factors[1], work.pivots)
+        work.factors.matrix[entries[e, 0], entries[e, 1]] = registers[entries[e, 2]]
+    return sparse_lu.factor(work.factors)
 
 
 @compiled
@@ -81,7 +86,7 @@ def _newton(
         for i in range(len(unknowns)):
             work.previous[i] = registers[unknowns[i]]
             work.step[i, 0] = registers[program.conditions[i]]
-        lu.solve(work.factors[0], work.factors[1], work.pivots, work.step)
+        sparse_lu.solve(work.factors, work.step, False)
         last = True
         for i in range(len(unknowns)):
             last &= abs(work.step[i, 0]) <= 1e-9 * (1.0 + abs(work.previous[i]))
@@ -113,7 +118,7 @@ def _orientation(program: Program, registers: Floats, work: NewtonWork) -> int:
     """The sign of the Jacobian's determinant."""
     sign = 1 if _factor_jacobian(program, registers, work) else 0
     for k in range(len(program.unknowns)):
-        if (work.factors[0, k, k] < 0) != (work.pivots[k] != k):
+        if (work.factors.matrix[k, k] < 0) != (work.factors.pivots[k] != k):
             sign = -sign
     return sign
 
@@ -232,7 +237,7 @@ def unknowns_adjoint(program: Program, registers: Vector, bar: Vector, work: New
     _factor_jacobian(program, registers, work)
     for i in range(len(unknowns)):
         work.step[i, 0] = bar[unknowns[i]]
-    lu.solve_transposed(work.factors[0], work.factors[1], work.pivots, work.step)
+    sparse_lu.solve(work.factors, work.step, True)
     for i in range(len(unknowns)):
         bar[program.conditions[i]] -= work.step[i, 0]
     reverse_pass(program.tape, registers, bar)

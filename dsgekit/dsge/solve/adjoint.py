@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from dsgekit.dsge.solve.doubling import SolverWork
 from dsgekit.dsge.solve.form import Pattern
-from dsgekit.numerics import lu
+from dsgekit.numerics import sparse_lu
 from dsgekit.numerics.dense import add_product, copy_columns, dot_rows, fill, multiply, padded
+from dsgekit.numerics.lu import add_row
 from dsgekit.numerics.packing import Matrices, Matrix, Vector, fields
+from dsgekit.numerics.powers import multiply_by_power
 from dsgekit.numerics.units import unit
 
 
@@ -20,6 +22,7 @@ class SolverAdjoint(NamedTuple):
     by_forward: Matrix  # (m + n, f), scratch
     policy_by_forward: Matrix  # (v, f), scratch
     pulled: Matrix  # (n + k, f), scratch
+    rule_bar_t: Matrices  # (2, n, f), scratch
     expected: Matrices  # (2, f, n + k + f), scratch
 
 
@@ -31,6 +34,7 @@ def solver_adjoint(pattern: Pattern) -> SolverAdjoint:
         padded(m + n, f),
         padded(v, f),
         padded(n + k, f),
+        padded(2, n, f),
         padded(2, f, n + k + f),
     )
 
@@ -48,7 +52,7 @@ def solution_adjoint(
     reduced_bar, policy_bar = back.reduced_bar, back.policy_bar
     next_state = work.reduced[m : m + n]
 
-    rule_bar_t, turned = work.state_by_forward[0], work.state_by_forward[1]
+    rule_bar_t, turned = back.rule_bar_t[0], back.rule_bar_t[1]
     copy_columns(back.by_forward, 0, work.reduced, n + k, f)
     multiply(back.pulled, reduced_bar.T, back.by_forward)
     if direct:
@@ -57,16 +61,16 @@ def solution_adjoint(
     else:
         fill(policy_bar, 0.0)
     multiply(rule_bar_t, next_state, back.pulled)
-    for power in range(min(work.counts[0], work.counts[1]) + 1):
-        multiply(turned, work.backward_powers[power], rule_bar_t)
-        add_product(rule_bar_t, rule_bar_t, 1.0, turned, work.forward_powers[power])
+    for power in range(min(work.backward.negligible[0], work.forward.negligible[0]) + 1):
+        multiply_by_power(turned, work.backward, power, rule_bar_t)
+        add_product(rule_bar_t, rule_bar_t, 1.0, turned, work.forward.matrices[power])
     for i in range(f):
         for j in range(n):
             reduced_bar[m + n + i, j] = rule_bar_t[j, i]
 
     for e in range(len(readout)):
-        lu.add_row(policy_bar, readout[e, 1], values[readout[e, 2]], reduced_bar, readout[e, 0])
-    lu.solve_transposed(work.factors[0], work.factors[1], work.pivots[0], policy_bar)
+        add_row(policy_bar, readout[e, 1], values[readout[e, 2]], reduced_bar, readout[e, 0])
+    sparse_lu.solve(work.factors, policy_bar, True)
 
     expected, expected_bar = back.expected[0], back.expected[1]
     multiply(expected, work.rule, next_state)
@@ -80,7 +84,7 @@ def solution_adjoint(
         else:
             term = column - v - n - k
             values_bar[position] -= dot_rows(policy_bar, row, expected, term)
-            lu.add_row(expected_bar, term, -values[position], policy_bar, row)
+            add_row(expected_bar, term, -values[position], policy_bar, row)
     add_product(reduced_bar[m : m + n], reduced_bar[m : m + n], 1.0, work.rule.T, expected_bar)
     for e in range(len(readout)):
         values_bar[readout[e, 2]] += dot_rows(

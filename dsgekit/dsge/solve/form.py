@@ -3,8 +3,8 @@
     current @ y_t + lagged @ s_{t-1} + shocks @ e_t + led @ E_t f_{t+1} = 0
     s_t = state_of @ y_t,    f_t = forward_of @ y_t
 
-The state s and the forward vector f are as short as the pattern of the equations allows. A solution
-is the matrix `rule` in E_t f_{t+1} = rule @ s_t.
+The state s and the forward vector f are as short as the pattern of the equations allows, and the
+exogenous states come last. A solution is the matrix `rule` in E_t f_{t+1} = rule @ s_t.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from dsgekit.dsge.solve.exogenous import exogenous_law
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.numerics.packing import IntMatrix
 
@@ -36,6 +37,16 @@ class Pattern(NamedTuple):
     @property
     def coefficients(self) -> Ints:
         return np.concatenate([self.equations[:, 2], self.readout[:, 2]])
+
+    @property
+    def state_of(self) -> Ints:
+        """Its entries, with rows that count from the first state."""
+        entries = self.readout - np.array([self.observables, 0, 0])
+        return entries[(entries[:, 0] >= 0) & (entries[:, 0] < self.states)]
+
+    def exogenous_law(self) -> NDArray[np.bool_]:
+        sizes = self.variables, self.states, self.shocks
+        return exogenous_law(self.equations[:, :2], self.state_of[:, :2], *sizes)
 
     def rows_with(self, flagged: NDArray[np.bool_]) -> Ints:
         """The equations that hold a flagged value, themselves or through a sum in s or f."""
@@ -107,9 +118,15 @@ def build_pattern(
         (state_of, len(observed), 0),
         (forward_of, len(observed) + states, 0),
     ]
-    return Pattern(
+    pattern = Pattern(
         _stack(equations), _stack(readout), variables, len(observed), states, shocks, forward
     )
+    place = np.argsort(np.argsort(pattern.exogenous_law().diagonal(), kind="stable"))
+    columns, rows = pattern.equations[:, 1], pattern.readout[:, 0]
+    for numbers, first in (columns, variables), (rows, len(observed)):
+        of_state = (first <= numbers) & (numbers < first + states)
+        numbers[of_state] = first + place[numbers[of_state] - first]
+    return pattern
 
 
 def dense_form(pattern: Pattern, values: Floats) -> LinearForm:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from dsgekit.dsge.solve.form import LinearForm
+from dsgekit.numerics.balance import balance
 from dsgekit.numerics.jit import Floats
 from dsgekit.numerics.powers import STABLE_MODULUS
 from dsgekit.numerics.status import Status
@@ -26,16 +27,6 @@ class Determinacy:
     rule: Floats | None = None
 
 
-def _balance(matrix: Floats) -> tuple[Floats, Floats]:
-    """Powers of two for rows and columns that bring each one's largest entry near one."""
-    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    for _ in range(8):
-        size = np.abs(matrix) * rows[:, None] * columns
-        for scale, top in ((rows, size.max(1, initial=0)), (columns, size.max(0, initial=0))):
-            scale *= np.exp2(-np.round(np.log2(np.where(top > 0, top, 1)) / 2))
-    return rows, columns
-
-
 def solve_qz(form: LinearForm) -> Determinacy:
     size, states = form.lagged.shape
     forward = form.led.shape[1]
@@ -47,7 +38,7 @@ def solve_qz(form: LinearForm) -> Determinacy:
     behind[:size, :states] = -form.lagged
     behind[size + states :, states:] = np.eye(forward)
     # Without balancing, the rank tests would depend on the units of the variables.
-    rows, columns = _balance(np.hstack([present, np.abs(ahead) + np.abs(behind)]))
+    rows, columns = balance(np.hstack([present, np.abs(ahead) + np.abs(behind)]))
     units = columns[size:]
 
     basis, triangle, _ = scipy.linalg.qr(rows[:, None] * present * columns[:size], pivoting=True)

@@ -52,7 +52,57 @@ def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
     for status in (Status.OK, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
         # The comparison would be empty if the fast solver left its verdicts to QZ.
         assert proved[status] > 100
+        assert proved[status] > 0.5 * statuses[status]
     assert proved[Status.OK] > 0.99 * statuses[Status.OK]
+
+
+def _random_model(rng):
+    """Up to four variables that look ahead, driven by up to four with sparse laws of their own."""
+    names = [f"y{i}" for i in range(rng.integers(5))] + [f"z{i}" for i in range(rng.integers(1, 5))]
+    equations, count = [], 0
+    for name in names:
+        causes = [other for other in names if name[0] == "y" or other[0] == "z"]
+        shifts = ("(-1)", "", "(+1)") if name[0] == "y" else ("(-1)", "")
+        terms = [other + shift for other in causes for shift in shifts if other + shift != name]
+        terms = [term for term in terms if rng.random() < 0.4] or [f"{name}(-1)"]
+        right = " + ".join(f"p{count + k}*{term}" for k, term in enumerate(terms))
+        equations.append(f"{name} = {right} + e;")
+        count += len(terms)
+    parameters = [f"p{k}" for k in range(count)]
+    return model_from(
+        f"var {' '.join(names)}; varexo e; parameters {' '.join(parameters)};"
+        + "".join(f"{name} = 0.05;" for name in parameters)
+        + f"model(linear); {' '.join(equations)} end; shocks; var e = 1; end; estimated_params;"
+        + "".join(f"{name}, normal_pdf, 0.05, 10;" for name in parameters)
+        + "end;"
+    )
+
+
+def test_both_solvers_agree_on_random_models(monkeypatch):
+    """Far from the calibration, complex roots straddle the unit circle's cut, and pivots vanish."""
+    asked, rng, statuses = [], np.random.default_rng(0), Counter()
+    monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: asked.append(1) or solve_qz(f))
+    for _ in range(25):
+        compiled = compile_for_estimation(_random_model(rng)._spec, None)
+        evaluator, pattern = Evaluator(compiled), compiled.program.pattern
+        for draw in rng.normal(0, 0.6, (40, len(compiled.priors))):
+            evaluator.log_density(NOTHING, draw)
+            form = dense_form(pattern, evaluator.engine.registers)
+            determinacy = solve_qz(form)
+            assert evaluator.status == determinacy.status
+            statuses[determinacy.status] += 1
+            if determinacy.status == Status.OK:
+                expected = np.hstack(policy(form, determinacy.rule))
+                ours = evaluator.engine.solver.policy[:, : expected.shape[1]]
+                assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+    assert min(statuses[s] for s in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)) > 50
+    assert len(asked) < 0.1 * statuses.total()
+
+
+def test_the_shocks_laws_are_found_and_come_last(smets_wouters):
+    law = smets_wouters._spec.program.pattern.exogenous_law()
+    assert law.diagonal().tolist() == [False] * 10 + [True] * 7
+    assert not law[:, :10].any()
 
 
 def _scalar(equations, variables="y"):
@@ -83,6 +133,21 @@ def test_blanchard_kahn_failures(equations, variables, words):
 
 def test_a_unit_root_counts_as_stable():
     assert_allclose(_scalar("y = 1.0000005*y(-1) + e;").solve().irf(3).squeeze(), 1, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("lead", "status"),
+    [(0.5, Status.OK), (1.0001, Status.INDETERMINATE), (2, Status.INDETERMINATE)],
+)
+def test_a_unit_root_does_not_keep_the_fast_solver_from_a_verdict(lead, status, monkeypatch):
+    model = model_from(
+        "var y z; varexo e; parameters a; a = 0.3; model(linear); y = a*y(+1) + z - z(-1);"
+        "z = z(-1) + e; end; estimated_params; a, normal_pdf, 0.3, 1; end;"
+    )
+    evaluator = Evaluator(compile_for_estimation(model._spec, None))
+    monkeypatch.setattr(evaluator_module, "solve_qz", None)
+    evaluator.log_density(NOTHING, np.array([float(lead)]))
+    assert evaluator.status == status
 
 
 def test_determinacy_does_not_depend_on_units():
