@@ -65,7 +65,7 @@ def _callee(function: Kernel, inline: bool) -> Kernel:
         result = lower_callee(function, arguments, inline)
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            context.add_linking_libs([result.library])
+            context.add_linking_libs(result.library.with_callees())
             return context.call_internal(builder, result.fndesc, signature, args)
 
         return result.signature, generate

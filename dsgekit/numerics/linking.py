@@ -5,11 +5,12 @@ above it. Here a callee stays as it was lowered, and only the kernel at the top 
 """
 
 import gc
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, registry
+from numba.core import codegen, compiler, registry, typed_passes, untyped_passes
 
 # Without reference counting (_nrt) a kernel cannot allocate, and array views cost nothing.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
@@ -21,20 +22,29 @@ class _Library(codegen.JITCodeLibrary):
 
 
 class _Callee(_Library):
-    def _optimize_final_module(self) -> None:
-        pass
+    """It holds its own function alone. The kernel at the top links in all that it reaches."""
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
+
+    def with_callees(self) -> list[Any]:
+        return list(dict.fromkeys([self, *self._linking_libraries]))
 
 
 class _Whole(_Library):
     vectorise: bool
 
+    def finalize(self) -> None:
+        self._own = {f.name for f in self._final_module.functions if not f.is_declaration}
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         # LLVM may then drop unused arguments, and the callees that it has inlined.
         for function in self._final_module.functions:
-            if function.linkage == llvm.Linkage.linkonce_odr:
+            if not function.is_declaration and function.name not in self._own:
                 function.linkage = llvm.Linkage.internal
         made = self._codegen._module_pass_manager(loop_vectorize=self.vectorise)
         # numba 0.61 has LLVM's old pass manager, which comes without a builder.
@@ -42,7 +52,18 @@ class _Whole(_Library):
         passes.run(self._final_module, *builder)
 
 
-class Pipeline(compiler.Compiler):
+class _FewerPasses(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        # Kernels have no array expressions to fuse, and few have inner functions.
+        skipped = [typed_passes.NopythonRewrites]
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            skipped.append(untyped_passes.InlineClosureLikes)
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in skipped]
+        return [pipeline]
+
+
+class Pipeline(_FewerPasses):
     """For a kernel that is emitted and cached."""
 
     vectorise = True
@@ -72,9 +93,8 @@ def lower_callee(function: Callable[..., Any], arguments: tuple[Any, ...], inlin
     target.options.parse_as_flags(flags, OPTIONS | {"nopython": True, "no_cpython_wrapper": True})
     flags.no_compile = True
     library = _Callee(target.target_context.codegen(), function.__qualname__)
-    result = compiler.compile_extra(
-        target.typing_context, target.target_context, function, arguments, None, flags, {}, library
-    )
+    contexts = target.typing_context, target.target_context
+    result = _FewerPasses(*contexts, library, arguments, None, flags, {}).compile_extra(function)
     if inline:
         library.get_function(result.fndesc.llvm_func_name).add_function_attribute("alwaysinline")
     return result

@@ -96,12 +96,18 @@ def pack(value: tuple[Any, ...]) -> Ints:
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    strides = [ir.IntType(64)(8)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
-    return array._getvalue()
+    """As a value. numba's own helper goes through memory, in many times as much code."""
+    model, lengths = context.data_model_manager[kind], [_WORD(1)]
+    for length in shape[::-1]:
+        lengths.insert(0, builder.mul(lengths[0], length))
+    strides = [builder.mul(length, _WORD(8)) for length in lengths[1:]]
+    array = model.get_value_type()(None)
+    for name, value in ("data", data), ("nitems", lengths[0]), ("itemsize", _WORD(8)):
+        array = builder.insert_value(array, value, model.get_field_position(name))
+    for name, values in ("shape", shape), ("strides", strides):
+        for axis, value in enumerate(values):
+            array = builder.insert_value(array, value, [model.get_field_position(name), axis])
+    return array
 
 
 def _field(context: Any, builder: Any, kind: Any, table: Any, position: int) -> Any:

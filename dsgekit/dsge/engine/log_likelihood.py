@@ -88,7 +88,7 @@ def _is_covariance(matrix: Floats, scratch: Floats) -> bool:
             return False
         for i in range(k + 1, len(matrix)):
             if pivot <= 1e-12 * matrix[k, k]:
-                if not scratch[i, k] ** 2 <= 1e-10 * matrix[k, k] * matrix[i, i]:
+                if not scratch[i, k] * scratch[i, k] <= 1e-10 * matrix[k, k] * matrix[i, i]:
                     return False
             elif scratch[i, k] != 0.0:
                 for j in range(k + 1, len(matrix)):

@@ -130,7 +130,6 @@ def _compile(
         kernels += _SAMPLER_KERNELS[request.options.sampler]
     if missing := missing_kernels(kernels):
         reporter.say("Compiling the parts of the numerical core that this job needs, only once.")
-        workers.prepare(__name__)
         with reporter.step("Compiling"):
             compile_ahead(missing, min(workers.count, loky.cpu_count()))
 
@@ -138,6 +137,9 @@ def _compile(
 def _make_plan(request: DsgeRequest, run: Run) -> Plan:
     sample, options, reporter = request.sample, request.options, run.reporter
     sampling = make_sampler_settings(options, run.earlier)
+    # A resumed run may have nothing left for workers to do.
+    if not run.earlier:
+        run.workers.prepare(_SAMPLERS[options.sampler].__module__)
     _compile(request, run.workers, reporter)
     with reporter.step("Finding the values at which to hold parameters"):
         setup = make_setup(request, run.earlier)

@@ -11,7 +11,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -72,6 +71,8 @@ def _factorise(entries: Entries, one: int) -> tuple[Entries, Entries, int]:
     Every entry lies in a row or column of a minimum vertex cover. A covering column is a variable
     carried as it is; a covering row is carried as the one sum that its equation needs.
     """
+    import networkx as nx  # here, since workers never need it
+
     # Columns are numbered ~j. Integers hash alike in every process, so the cover does too.
     graph = nx.Graph(sorted((row, ~column) for row, column in entries))
     rows = {node for node in graph if node >= 0}
