@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import Quantiles, summarise
+from dsgekit.analysis.summaries import Quantiles, summarise_labelled
 from dsgekit.errors import OptionError, require_known
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.statespace.timeline import ForecastSystem, run_steps
@@ -173,4 +173,4 @@ def forecast(
         rows = [future.variables.index(name) for name in variables]
         return xr.DataArray(paths[:, :, rows], coords, ("draw", "date", "variable"), "forecast")
 
-    return summarise(map(batch, futures), quantiles).array.assign_attrs(origin=str(dates[0] - 1))
+    return summarise_labelled(map(batch, futures), quantiles).assign_attrs(origin=str(dates[0] - 1))

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import Quantiles, summarise
+from dsgekit.analysis.responses import Names, chosen, state_paths
+from dsgekit.analysis.summaries import Quantiles, last_axis, summarise
+from dsgekit.analysis.threads import Map
 from dsgekit.errors import OptionError
 from dsgekit.numerics.jit import Floats
-from dsgekit.statespace.timeline import SmoothedPath
+from dsgekit.statespace.timeline import SmoothedPath, Step
 
 # Dates, and the batches of draws that report on them.
 Subsample = tuple[pd.Index, Iterable[SmoothedPath]]
@@ -18,6 +19,7 @@ Groups = Mapping[str, Names] | None
 
 # In brackets, so that no shock has such a name.
 MEASUREMENT, INITIAL, CONSTANT = "(measurement error)", "(initial state)", "(constant)"
+_BLOCK = 16
 
 
 def _over(
@@ -25,15 +27,39 @@ def _over(
     compute: Callable[[SmoothedPath], Floats],
     axes: Sequence[str],
     quantiles: Quantiles,
+    run: Map,
 ) -> xr.DataArray:
-    parts, dates = [], []
-    for own, pasts in subsamples:
-        batches = (xr.DataArray(compute(past), dims=("draw", "date", *axes)) for past in pasts)
-        parts.append(summarise(batches, quantiles).array)
-        dates += list(own)
-    if "draw" in parts[0].dims:
-        parts = [p.isel(draw=slice(min(part.sizes["draw"] for part in parts))) for p in parts]
-    return xr.concat(parts, "date").assign_coords(date=pd.Index(dates, name="date"))
+    def summary(subsample: Subsample) -> tuple[pd.Index, Floats]:
+        return subsample[0], summarise(map(compute, subsample[1]), quantiles).values
+
+    spans, parts = zip(*run(summary, subsamples), strict=True)
+    dims, coords = last_axis(quantiles)
+    if dims == ("draw",):
+        parts = tuple(part[..., : min(own.shape[-1] for own in parts)] for part in parts)
+    dates = pd.Index([date for span in spans for date in span], name="date")
+    return xr.DataArray(np.concatenate(parts), {**coords, "date": dates}, ("date", *axes, *dims))
+
+
+def _first_state(past: SmoothedPath) -> tuple[Floats, Floats, Iterable[tuple[Step, Floats]]]:
+    """Before the first move: what is left of the start, and each source's part of the state by
+    (draw, state, source). And the moves."""
+    if past.earlier is None:
+        sources = len(past.shocks) + past.errors
+        return past.start, np.zeros((*past.start.shape, sources)), past.moves
+    moves = list(past.moves)
+    _, transition, loading = moves[0][0].state_only(len(past.variables))
+    (draws, periods, sources), states = past.earlier.shape, past.start.shape[1]
+    # Within a block of periods the parts are one product; only the blocks are taken in turn.
+    blocks = -(-periods // _BLOCK)
+    by_lag = np.zeros((draws, sources, blocks * _BLOCK))
+    by_lag[..., :periods] = past.earlier[:, ::-1].mT
+    responses = state_paths(transition, loading, _BLOCK).reshape(draws, states, _BLOCK, sources)
+    pushes = by_lag.reshape(draws, sources, blocks, _BLOCK) @ responses.transpose(0, 3, 2, 1).copy()
+    leap, parts = np.linalg.matrix_power(transition.mT, _BLOCK), np.zeros((draws, sources, states))
+    for block in reversed(range(blocks)):
+        parts = parts @ leap + pushes[:, :, block]
+    left = np.linalg.matrix_power(transition, periods) @ past.start[..., None]
+    return left[..., 0], parts.mT, moves
 
 
 def smooth(
@@ -41,20 +67,20 @@ def smooth(
     variables: Sequence[str],
     shocks: Sequence[str],
     quantiles: Quantiles,
+    run: Map = map,
 ) -> xr.Dataset:
     def compute(past: SmoothedPath) -> Floats:
-        rows, state, kept = [past.variables.index(name) for name in variables], past.start, []
+        rows, kept = [past.variables.index(name) for name in variables], []
+        left, by_source, moves = _first_state(past)
+        state = left + by_source.sum(axis=-1)
         logged = np.isin(past.variables, past.logged)
-        for period, (step, sources) in enumerate(past.moves):
-            if period < past.skipped:
-                state = step.state_only(len(past.variables)).take(state, sources)[1]
-                continue
+        for step, sources in moves:
             values, state = step.take(state, sources)
             values[:, logged] = np.exp(values[:, logged])
             kept.append(np.hstack([values[:, rows], sources[:, : len(shocks)]]))
         return np.stack(kept, axis=1)
 
-    both, split = _over(subsamples, compute, ["name"], quantiles), len(variables)
+    both, split = _over(subsamples, compute, ["name"], quantiles, run), len(variables)
     states, drivers = both.isel(name=slice(split)), both.isel(name=slice(split, None))
     return xr.Dataset(
         {
@@ -87,27 +113,27 @@ def decompose(
     shocks: Sequence[str],
     groups: Groups,
     quantiles: Quantiles,
+    run: Map = map,
 ) -> xr.DataArray:
     members = _membership(groups, shocks)
     names = [*members, MEASUREMENT, INITIAL, CONSTANT]
 
     def compute(past: SmoothedPath) -> Floats:
-        v, rows = len(past.variables), [past.variables.index(name) for name in variables]
+        rows = [past.variables.index(name) for name in variables]
         parts = np.zeros((len(shocks) + past.errors, len(names)))
         for column, own in enumerate(members.values()):
             parts[own, column] = 1
         parts[len(shocks) :, -3] = 1
-        state, kept = np.zeros((*past.start.shape, len(names))), []
-        state[..., -2] = past.start
-        for period, (step, sources) in enumerate(past.moves):
-            step = step.state_only(v) if period < past.skipped else step
+        left, by_source, moves = _first_state(past)
+        state, kept = by_source @ parts, []
+        state[..., -2] = left
+        for step, sources in moves:
             both = step.dynamics @ state + step.loading @ (sources[..., None] * parts)
             both[..., -1] += step.offset
             state = both[:, both.shape[1] - state.shape[1] :]
-            if period >= past.skipped:
-                kept.append(both[:, rows].mT)
+            kept.append(both[:, rows].mT)
         return np.stack(kept, axis=1)
 
-    result = _over(subsamples, compute, ["shock", "variable"], quantiles).rename("contribution")
-    result = result.assign_coords(shock=names, variable=list(variables))
+    result = _over(subsamples, compute, ["shock", "variable"], quantiles, run)
+    result = result.rename("contribution").assign_coords(shock=names, variable=list(variables))
     return result if result.sel(shock=MEASUREMENT).any() else result.drop_sel(shock=MEASUREMENT)

@@ -1,8 +1,10 @@
 """Impulse responses."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence, Sized
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +14,7 @@ from dsgekit.numerics.jit import Floats
 from dsgekit.statespace.system import LinearSystem
 
 Names = Sequence[str] | str | None
+_DIMS = ("shock", "variable", "horizon")
 
 
 def chosen(
@@ -44,28 +47,52 @@ def orthogonal_impulses(covariance: Floats) -> Floats:
     return factor
 
 
+@functools.lru_cache(16)
+def _coordinates(*labels: tuple[type, tuple[Any, ...]]) -> xr.Coordinates:
+    """They take longer to build than a batch of responses. Each comes with its values' type."""
+    return xr.Coordinates({dim: list(own) for dim, (_, own) in zip(_DIMS, labels, strict=True)})
+
+
 def labelled(
-    values: Floats, shocks: Sequence[str], variables: Sequence[str], horizons: Sequence[float]
+    values: Floats,
+    shocks: Sequence[str],
+    variables: Sequence[str],
+    horizons: Sequence[float],
+    name: str,
+    **attrs: Any,
 ) -> xr.DataArray:
     """From values by (horizon, [draw,] variable, shock)."""
-    dims = (
-        ("horizon", "draw", "variable", "shock")
-        if values.ndim == 4
-        else ("horizon", "variable", "shock")
-    )
-    coords = {"shock": list(shocks), "variable": list(variables), "horizon": list(horizons)}
-    return xr.DataArray(values, coords, dims).transpose(..., "shock", "variable", "horizon")
+    labels: Any = [(np.array(own).dtype.type, tuple(own)) for own in (shocks, variables, horizons)]
+    dims = ("draw",) * (values.ndim - 3) + _DIMS
+    values = np.moveaxis(values.mT, 0, -1)
+    return xr.DataArray(values, _coordinates(*labels), dims, name, attrs)
+
+
+def state_paths(transition: Floats, first: Floats, periods: int) -> Floats:
+    """[first, transition @ first, transition^2 @ first, ...], side by side."""
+    states, width = first.shape[-2:]
+    paths = np.empty((*first.shape[:-1], max(periods, 1) * width))
+    paths[..., :width] = first
+    done, stride, power, end = width, width, transition, periods * width
+    while done < end:
+        # A few wide products beat many narrow ones, unless squaring costs more than they do.
+        if done == 2 * stride and end - done > 2 * states:
+            power, stride = power @ power, done
+        count = min(stride, end - done)
+        earlier = paths[..., done - stride : done - stride + count]
+        np.matmul(power, earlier, out=paths[..., done : done + count])
+        done += count
+    return paths[..., :end]
 
 
 def propagate(system: LinearSystem, impulses: Floats, periods: int) -> Floats:
     """Responses by (horizon, [draw,] variable, impulse) to the columns of `impulses`."""
-    first, state = system.impact @ impulses, system.shock_loading @ impulses
-    paths = np.empty((periods, *first.shape))
-    paths[0] = first
-    for horizon in range(1, periods):
-        np.matmul(system.state_loading, state, out=paths[horizon])
-        state = system.transition @ state
-    return paths
+    first, width = system.impact @ impulses, impulses.shape[-1]
+    paths = np.empty((*first.shape[:-1], periods * width))
+    paths[..., :width] = first
+    states = state_paths(system.transition, system.shock_loading @ impulses, periods - 1)
+    np.matmul(system.state_loading, states, out=paths[..., width:])
+    return np.moveaxis(paths.reshape(*first.shape[:-1], periods, width), -2, 0)
 
 
 def impulse_responses(
@@ -102,5 +129,5 @@ def impulse_responses(
         )
         rows = [system.variables.index(name) for name in summed]
         paths[..., rows, :] = paths[..., rows, :].cumsum(axis=0)
-    result = labelled(paths, shocks, system.variables, range(periods)).rename("response")
-    return result.assign_attrs(size=size, cumulative=summed)
+    names = shocks, system.variables, range(periods)
+    return labelled(paths, *names, "response", size=size, cumulative=summed)

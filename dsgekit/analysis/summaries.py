@@ -51,36 +51,61 @@ def sorted_quantiles(values: Floats, levels: Floats) -> Floats:
 
 
 class Summary(NamedTuple):
-    array: xr.DataArray
+    values: Floats  # with any quantiles or draws last
     left_out: float  # the largest share of draws without a value, where some have one
 
 
-def summarise(batches: Iterable[xr.DataArray], quantiles: Quantiles) -> Summary:
-    """From batches whose first axis is "draw". For the mean, one is in memory at a time."""
+def are_draws(quantiles: Quantiles) -> bool:
+    return isinstance(quantiles, str) and quantiles == "draws"
+
+
+def require_memory_for_draws(numbers: int) -> None:
+    advice = "Ask for fewer variables or draws, or for the mean (quantiles=None)."
+    require_memory(numbers, "These draws", advice)
+
+
+def summarise(batches: Iterable[Floats], quantiles: Quantiles) -> Summary:
+    """Over the batches' first axis. For the mean, one is in memory at a time."""
     kept: list[Floats] = []
     total, valid, count = np.zeros(()), np.zeros(()), 0
-    for batch in batches:
-        values = batch.to_numpy()
-        absent = np.isnan(values)
+    for values in batches:
+        whole = not np.isnan(values.max(initial=0))
         count += len(values)
-        valid = valid + len(values) - (absent.sum(axis=0) if absent.any() else 0)
+        valid = valid + len(values) - (0 if whole else np.isnan(values).sum(axis=0))
         if quantiles is None:
-            total = total + np.nansum(values, axis=0)
+            total = total + (np.sum if whole else np.nansum)(values, axis=0)
         else:
             kept.append(values)
-            advice = "Ask for fewer variables or draws, or for the mean (quantiles=None)."
-            require_memory(count * values[0].size, "These draws", advice)
-    like = batch.isel(draw=0, drop=True)
+            require_memory_for_draws(count * values[0].size)
     left_out = float(1 - valid[valid > 0].min(initial=count) / count)
     if quantiles is None:
-        return Summary(like.copy(data=total / np.where(valid > 0, valid, np.nan)), left_out)
+        return Summary(total / np.where(valid > 0, valid, np.nan), left_out)
     values = kept[0] if len(kept) == 1 else np.concatenate(kept)
-    if isinstance(quantiles, str) and quantiles == "draws":
-        values, coords, dim = np.moveaxis(values, 0, -1), dict(like.coords), "draw"
-    else:
-        levels, dim = quantile_levels(quantiles), "quantile"
-        values, coords = sorted_quantiles(values, levels), {**like.coords, dim: levels}
-    return Summary(xr.DataArray(values, coords, (*like.dims, dim), like.name, like.attrs), left_out)
+    if are_draws(quantiles):
+        return Summary(np.moveaxis(values, 0, -1), left_out)
+    return Summary(sorted_quantiles(values, quantile_levels(quantiles)), left_out)
+
+
+def last_axis(quantiles: Quantiles) -> tuple[tuple[str, ...], dict[str, Floats]]:
+    """The dimension that a summary adds, if any, and its coordinate."""
+    if quantiles is None or are_draws(quantiles):
+        return () if quantiles is None else ("draw",), {}
+    return ("quantile",), {"quantile": quantile_levels(quantiles)}
+
+
+def summarise_labelled(batches: Iterable[xr.DataArray], quantiles: Quantiles) -> xr.DataArray:
+    """From batches whose first axis is "draw"."""
+    latest: list[xr.DataArray] = []
+
+    def values(batch: xr.DataArray) -> Floats:
+        latest[:] = [batch]
+        return batch.to_numpy()
+
+    summary, (dims, coords) = summarise(map(values, batches), quantiles), last_axis(quantiles)
+    like = latest[0].isel(draw=0, drop=True)
+    return xr.DataArray(
+        summary.values, {**like.coords, **coords}, (*like.dims, *dims), like.name, like.attrs
+    )
 
 
 def labelled(arrays: xr.Dataset, labels: Any) -> xr.Dataset:

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,15 @@ class NullModel(Protocol):
     def drift_statistics(self, rng: np.random.Generator | None) -> Floats:
         """The variance over dates of each parameter's local estimate: on the real data, or with
         `rng` on data simulated from this model. Both must be estimated in just the same way."""
+
+
+class DrawSolver(NamedTuple):
+    """For a model whose system depends on a draw alone, whatever its date."""
+
+    # Up to so many of a date's draws, by (draw, anything).
+    draws: Callable[[Date, int], Floats]
+    # At any of those rows. Several threads may call it at once.
+    systems: Callable[[Floats], LinearSystem]
 
 
 def evenly(count: int, available: int) -> Ints:
@@ -167,6 +176,9 @@ class Estimates(ABC):
     @abstractmethod
     def systems(self, date: Date, count: int, batch: int) -> Iterator[LinearSystem]:
         """Up to `count` draws, `batch` at a time."""
+
+    def draw_solver(self) -> DrawSolver | None:
+        return None
 
     @abstractmethod
     def systems_at(self, date: Date, points: Floats) -> LinearSystem:

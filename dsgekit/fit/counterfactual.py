@@ -28,6 +28,9 @@ class Counterfactual(Dynamics):
     def __repr__(self) -> str:
         return f"<Counterfactual: {', '.join(self._names)} as at {self._source}>"
 
+    def _draw_solver(self) -> None:
+        return None
+
     def _systems(self, date: Date, draws: int, batch: int) -> Iterator[LinearSystem]:
         estimates = self._estimates
         if draws not in self._donors:

@@ -1,24 +1,38 @@
 """What each date's parameters imply, if they were to last: responses, shares and moments."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from dsgekit.analysis import moments, responses, variance
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.summaries import QUANTILES, Quantiles, require_memory, summarise
+from dsgekit.analysis.shared_draws import TABLE_NUMBERS, summarise_shared
+from dsgekit.analysis.summaries import (
+    QUANTILES,
+    Quantiles,
+    Summary,
+    last_axis,
+    require_memory,
+    require_memory_for_draws,
+    summarise,
+)
+from dsgekit.analysis.threads import in_threads
 from dsgekit.data.dates import Date
 from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known
-from dsgekit.estimation.estimates import Estimates
+from dsgekit.estimation.estimates import DrawSolver, Estimates
 from dsgekit.estimation.messages import spans
+from dsgekit.numerics.jit import Floats
 from dsgekit.statespace.system import LinearSystem
 from dsgekit.var.estimates import VarEstimates
 
 _NUMBERS_IN_A_BATCH = 500_000
+_DRAWS_IN_A_BATCH = 128  # of a thread's
+_Compute = Callable[[LinearSystem], xr.DataArray]
 
 
 class Dynamics:
@@ -33,45 +47,76 @@ class Dynamics:
     def _systems(self, date: Date, draws: int, batch: int) -> Iterator[LinearSystem]:
         return self._estimates.systems(date, draws, batch)
 
+    def _draw_solver(self) -> DrawSolver | None:
+        return self._estimates.draw_solver()
+
+    def _summaries(
+        self, compute: _Compute, dates: pd.Index, quantiles: Quantiles, draws: int, weight: int
+    ) -> Generator[tuple[xr.DataArray, Summary], None, None]:
+        """By date, each with one draw's result, for its labels."""
+        batch = max(_NUMBERS_IN_A_BATCH // (weight * max(self._estimates.states, 1) ** 2), 1)
+        likes: list[xr.DataArray] = []
+
+        def values(system: LinearSystem) -> Floats:
+            result = compute(system)
+            if not likes:
+                likes.append(result.isel(draw=0, drop=True).copy())
+            return result.to_numpy()
+
+        with in_threads() as run:
+            if solver := self._draw_solver():
+                first = solver.draws(dates[0], draws)
+                size = values(solver.systems(first[:1])).size
+                if quantiles is not None:
+                    require_memory_for_draws(len(first) * size)
+                # A mean does not need a date's values all at once, and they may be too many.
+                if quantiles is not None or len(first) * size <= 4 * TABLE_NUMBERS:
+                    summaries = summarise_shared(
+                        (solver.draws(date, draws) for date in dates),
+                        lambda rows: values(solver.systems(rows)),
+                        likes[0].shape,
+                        max(min(batch // 4, _NUMBERS_IN_A_BATCH // size, _DRAWS_IN_A_BATCH), 1),
+                        quantiles,
+                        run,
+                    )
+                    yield from ((likes[0], summary) for summary in summaries)
+                    return
+            for date in dates:
+                summary = summarise(map(values, self._systems(date, draws, batch)), quantiles)
+                yield likes[0], summary
+
     def _across_draws(
-        self,
-        compute: Callable[[LinearSystem], xr.DataArray],
-        dates: Any,
-        quantiles: Quantiles,
-        draws: int,
-        weight: int = 1,
+        self, compute: _Compute, dates: Any, quantiles: Quantiles, draws: int, weight: int = 1
     ) -> xr.DataArray:
-        """One date's draws are in memory at a time. `weight` says how many squares of the state's
-        size `compute` needs for a draw."""
+        """`weight` says how many squares of the state's size `compute` needs for a draw."""
         estimates, draws = self._estimates, require_count(draws, "draws")
-        batch = max(_NUMBERS_IN_A_BATCH // (weight * max(estimates.states, 1) ** 2), 1)
-        wanted, arrays, left_out = estimates.chosen(dates), [], {}
-        with threadpool_limits(1):
-            for date in wanted:
-                like, left_out[date] = summarise(
-                    map(compute, self._systems(date, draws, batch)), quantiles
-                )
-                arrays.append(like.to_numpy())
-                require_memory(
-                    like.size * len(wanted), "This result", "Ask for fewer dates or variables."
-                )
-        if "draw" in like.dims:
-            arrays = [array[..., : min(a.shape[-1] for a in arrays)] for array in arrays]
+        wanted, left_out, (last_dims, last) = estimates.chosen(dates), {}, last_axis(quantiles)
+        with closing(self._summaries(compute, wanted, quantiles, draws, weight)) as summaries:
+            for k, (labels, (own, share)) in enumerate(summaries):
+                if k == 0:
+                    advice = "Ask for fewer dates or variables."
+                    require_memory(own.size * len(wanted), "This result", advice)
+                    like, values = labels, np.empty((len(wanted), *own.shape))
+                if last_dims == ("draw",):
+                    count = min(own.shape[-1], values.shape[-1])
+                    values, own = values[..., :count], own[..., :count]
+                values[k], left_out[wanted[k]] = own, share
         if short := [date for date, share in left_out.items() if share > 0]:
             message = (
                 f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and were "
                 f"left out, at {spans(short, list(self.dates))}. {estimates.why_undefined}"
             )
             warnings.warn(message, DsgekitWarning, stacklevel=3)
-        coords, attrs = {"date": wanted, **like.coords}, like.attrs | {"labels": estimates.labels}
-        result = xr.DataArray(np.array(arrays), coords, ("date", *like.dims), like.name, attrs)
+        coords: dict[Any, Any] = {"date": wanted, **like.coords, **last}
+        dims, attrs = ("date", *like.dims, *last_dims), like.attrs | {"labels": estimates.labels}
+        result = xr.DataArray(values, coords, dims, like.name, attrs)
         if estimates.mode_only and "quantile" in result.dims:
             result = result.where(result["quantile"] == 0.5)
         return result
 
     def _of_variables(
         self,
-        compute: Callable[[LinearSystem], xr.DataArray],
+        compute: _Compute,
         variables: Names,
         dates: Any,
         quantiles: Quantiles,

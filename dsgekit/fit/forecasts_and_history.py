@@ -1,5 +1,6 @@
 """What a fit makes of its own data: the states and shocks of the past, and forecasts."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from dsgekit.analysis import forecasts, history
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
+from dsgekit.analysis.threads import Map, in_threads
 from dsgekit.data.dates import Date, dates_after
 from dsgekit.data.sample import locate
 from dsgekit.errors import require_count, require_seed, warn_of
@@ -86,6 +88,10 @@ class ForecastsAndHistory(Dynamics):
         at = None if at is None else self._date(at)
         return self._estimates.subsamples(at, require_count(draws, "draws"), rng)
 
+    def _threads_for(self, quantiles: Quantiles) -> AbstractContextManager[Map]:
+        """Simulated paths take their random numbers in turn, so only means are found at once."""
+        return in_threads(quantiles is None and self._draw_solver() is not None)
+
     def smooth(
         self,
         *,
@@ -102,8 +108,8 @@ class ForecastsAndHistory(Dynamics):
         """
         estimates, subsamples = self._estimates, self._subsamples(at, quantiles, draws, seed)
         names = chosen(variables, estimates.variables, "variable")
-        with threadpool_limits(1):
-            result = history.smooth(subsamples, names, estimates.shocks, quantiles)
+        with self._threads_for(quantiles) as run:
+            result = history.smooth(subsamples, names, estimates.shocks, quantiles, run)
         return labelled(result, estimates.labels)
 
     def historical_decomposition(
@@ -123,6 +129,6 @@ class ForecastsAndHistory(Dynamics):
         """
         estimates, subsamples = self._estimates, self._subsamples(at, quantiles, draws, seed)
         names = chosen(variables, estimates.variables, "variable", estimates.observables)
-        with threadpool_limits(1):
-            result = history.decompose(subsamples, names, estimates.shocks, groups, quantiles)
+        with self._threads_for(quantiles) as run:
+            result = history.decompose(subsamples, names, estimates.shocks, groups, quantiles, run)
         return result.assign_attrs(labels=estimates.labels)

@@ -48,8 +48,10 @@ class SmoothedPath:
     errors: int  # how many measurement errors follow the shocks
     start: Floats  # (draws, states)
     moves: Iterable[tuple[Step, Floats]]  # each with its shocks, (draws, shocks + errors)
-    skipped: int  # leading periods that are not to be reported
     logged: tuple[str, ...] = ()  # as in `ForecastSystem`
+    # By (draw, period, shock or error): those between `start` and the first move, if the state
+    # follows that move's matrices all the while, with no offset.
+    earlier: Floats | None = None
 
 
 def run_steps(steps: Iterable[Step], state: Floats, shocks: Floats) -> Floats:

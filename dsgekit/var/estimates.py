@@ -305,7 +305,7 @@ class VarEstimates(Estimates):
 
         def smoothed_path(block: Block) -> SmoothedPath:
             start = np.tile(design.x[0, : self.states], (block.wanted, 1))
-            return SmoothedPath(self.variables, self.shocks, 0, start, self._moves(block, at), 0)
+            return SmoothedPath(self.variables, self.shocks, 0, start, self._moves(block, at))
 
         yield design.dates, map(smoothed_path, self.blocks(count))
 

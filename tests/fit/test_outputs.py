@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
+from dsgekit.analysis.threads import thread_limit
 from tests.support import (
     AUTOREGRESSION,
     LOCATION,
@@ -203,3 +204,27 @@ def test_acceptance_is_reported_where_the_volatilities_have_a_metropolis_step(da
     exact = estimate(V.Legrand(1, exact=True), data[:12], **SHORT)
     assert exact.diagnostics()["acceptance"].between(0.5, 1).all()
     assert "acceptance" not in fits("legrand").diagnostics()
+
+
+def test_results_do_not_depend_on_the_threads(small_fit):
+    def results(count):
+        with thread_limit(count):
+            return small_fit.irf(), small_fit.fevd(), small_fit.historical_decomposition(draws=20)
+
+    assert all(a.identical(b) for a, b in zip(results(1), results(3), strict=True))
+
+
+@pytest.mark.filterwarnings("ignore::dsgekit.DsgekitWarning")
+@pytest.mark.parametrize("prefilter", [False, True])
+def test_means_from_the_gradient_are_the_smoothers(prefilter):
+    data = dk.load_data("us_macro")["1980Q1":"1990Q4"].copy()
+    data.iloc[[0, 9, -1]] = np.nan
+    data.iloc[20:25, :2] = np.nan
+    options = {"sampler": "mode", "prefilter": prefilter, "workers": 1, "progress": False}
+    fit = dk.estimate("new_keynesian", data, dates=["1980Q1", "1985Q2", "1990Q4"], **options)
+    ours = fit.historical_decomposition()
+    for date in fit.dates:
+        theirs = fit.model.historical_decomposition(
+            data, fit.mode.loc[date].to_dict(), prefilter=prefilter
+        )
+        np.testing.assert_allclose(ours.sel(date=date), theirs.sel(date=date), atol=1e-9)

@@ -1,9 +1,9 @@
 """A DSGE model's stored draws, read back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,17 @@ from dsgekit.dsge.estimator.stored_model import outdated
 from dsgekit.dsge.model.likelihood import prefilter_means
 from dsgekit.dsge.model.model import Model, internals_of
 from dsgekit.dsge.model.observation_equations import BATCH, StateSpaceDraws
-from dsgekit.dsge.model.solved_draws import SolvedDraws, solve_draws, solve_where_possible
+from dsgekit.dsge.model.solved_draws import (
+    Evaluators,
+    SolvedDraws,
+    solve_draws,
+    solve_where_possible,
+)
 from dsgekit.dsge.samplers.gibbs_chain import drifting_shocks
 from dsgekit.errors import OptionError, RunError, warn_of
 from dsgekit.estimation.bandwidth import bandwidth_rule
 from dsgekit.estimation.diagnostics import R_HAT_LIMIT
-from dsgekit.estimation.estimates import Estimates, Labels, at_least, evenly, in_batches
+from dsgekit.estimation.estimates import DrawSolver, Estimates, Labels, at_least, evenly, in_batches
 from dsgekit.estimation.messages import weights_in_words
 from dsgekit.estimation.options import Options, stored_options
 from dsgekit.estimation.request import Request
@@ -41,6 +46,8 @@ from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
 from dsgekit.statespace.system import LinearSystem
 from dsgekit.statespace.timeline import ForecastSystem
+
+_ERRORS_KEPT = 2_000_000  # numbers
 
 
 class DsgeEstimates(Estimates):
@@ -72,9 +79,10 @@ class DsgeEstimates(Estimates):
         return self._setup.parameters
 
     def _result(self, date: Date) -> xr.Dataset:
-        if self._latest is None or self._latest[0] != date:
-            self._latest = date, self.store.load(str(date))
-        return self._latest[1]
+        latest = self._latest
+        if latest is None or latest[0] != date:
+            latest = self._latest = date, self.store.load(str(date))
+        return latest[1]
 
     @cached_property
     def _digests(self) -> dict[Date, xr.Dataset]:
@@ -87,7 +95,7 @@ class DsgeEstimates(Estimates):
         }
 
     def chains(self, date: Date) -> Floats:
-        return self._result(date)["draws"].to_numpy()
+        return self._result(date).variables["draws"].values
 
     def moments(self, date: Date) -> tuple[Floats, Floats]:
         means, sds = super().moments(date)
@@ -206,26 +214,62 @@ class DsgeEstimates(Estimates):
         return lines
 
     @cached_property
-    def _evaluator(self) -> Evaluator:
+    def _evaluators(self) -> Evaluators:
         """For solving alone. It has no bounds, which a date's own prior may have moved."""
         free = {"lower": -math.inf, "upper": math.inf, "a": 0.0, "b": 0.0, "c": 0.0}
         priors = [replace(prior, **free) for prior in self._setup.compiled.priors]  # type: ignore[arg-type]
-        return Evaluator(replace(self._setup.compiled, priors=priors, restrictions=()))
+        return Evaluators(replace(self._setup.compiled, priors=priors, restrictions=()))
 
     def _available(self, date: Date) -> int:
         return math.prod(self.chains(date).shape[:2])
 
-    def _solved(self, date: Date, rows: Ints) -> SolvedDraws:
-        result, count, recorded = self._result(date), self._available(date), None
-        if "steady_state" in result:
-            table = result["steady_state"].to_numpy().reshape(count, -1)[rows]
-            recorded = pd.DataFrame(table, columns=result["result"].to_numpy())
-        points = self.chains(date).reshape(count, -1)[rows]
-        return solve_draws(self._spec, self._evaluator, points, recorded)
+    def _draws(self, date: Date, rows: Ints) -> Floats:
+        """Each followed by what any Python steady-state function gave for it."""
+        result, count = self._result(date), self._available(date)
+        names = [name for name in ("draws", "steady_state") if name in result]
+        return np.hstack([result.variables[n].values.reshape(count, -1)[rows] for n in names])
+
+    @cached_property
+    def _recorded_names(self) -> list[str] | None:
+        result = self._result(self.dates[0])
+        return list(result["result"].to_numpy()) if "steady_state" in result else None
+
+    def _solve(self, draws: Floats) -> SolvedDraws:
+        points, rest = np.hsplit(draws, [len(self.parameters)])
+        recorded = pd.DataFrame(rest, columns=self._recorded_names) if rest.size else None
+        with self._evaluators.borrowed() as evaluator:
+            return solve_draws(self._spec, evaluator, points, recorded)
+
+    def _solve_for_means(self, draws: Floats, known: dict[bytes, Floats]) -> SolvedDraws:
+        """With smoothing errors, if the likelihood's are the smoother's. `known` keeps those of
+        the latest draws, which the next dates may share."""
+        solved, compiled = self._solve(draws), self._setup.compiled
+        plain = not (self.joint or compiled.sizes or compiled.external)
+        if not plain or compiled.initial_state != "stationary":
+            return solved
+        keys = [draw.tobytes() for draw in draws]
+        errors = {key: known.get(key) for key in keys}
+        if new := [key for key, own in errors.items() if own is None]:
+            points = np.array([np.frombuffer(key) for key in new])
+            with self._evaluators.borrowed() as evaluator:
+                found, solves = solve_where_possible(self._spec, evaluator, points, None, True)
+            if found.smoothing_errors is None or not solves.all():
+                return solved
+            errors.update(zip(new, found.smoothing_errors, strict=True))
+            known.update(zip(new, found.smoothing_errors, strict=True))
+            for key in list(known)[: -(_ERRORS_KEPT // compiled.data.size + 1)]:
+                known.pop(key, None)
+        return replace(solved, smoothing_errors=np.array([errors[key] for key in keys]))
+
+    def draw_solver(self) -> DrawSolver:
+        return DrawSolver(
+            lambda date, count: self._draws(date, evenly(count, self._available(date))),
+            lambda draws: self._solve(draws).system(),
+        )
 
     def systems(self, date: Date, count: int, batch: int) -> Iterator[LinearSystem]:
         for rows in in_batches(evenly(count, self._available(date)), batch):
-            yield self._solved(date, rows).system()
+            yield self._solve(self._draws(date, rows)).system()
 
     def _require_function(self, purpose: str) -> None:
         if self._spec.external and isinstance(self._spec.external.function, RecordedSteadyState):
@@ -237,7 +281,7 @@ class DsgeEstimates(Estimates):
 
     def systems_at(self, date: Date, points: Floats) -> LinearSystem:
         self._require_function("A counterfactual")
-        evaluator = Evaluator(self._evaluator.compiled)
+        evaluator = Evaluator(self._evaluators.compiled)
         return solve_where_possible(self._spec, evaluator, points)[0].system()
 
     def _size_paths(self, rows: Ints) -> Floats:
@@ -254,7 +298,9 @@ class DsgeEstimates(Estimates):
         ratios[:, :, list(shocks.values())] = sizes / sizes[:, :1]
         return ratios
 
-    def _state_space_draws(self, date: Date, count: int, repeat: bool) -> Iterator[StateSpaceDraws]:
+    def _state_space_draws(
+        self, date: Date, count: int, repeat: bool, solve: Callable[[Floats], SolvedDraws]
+    ) -> Iterator[StateSpaceDraws]:
         """Where only the shock standard deviations drift, the date is of no account: they follow
         their path."""
         date = self.dates[0] if self.joint else date
@@ -264,7 +310,7 @@ class DsgeEstimates(Estimates):
         for places in in_batches(np.arange(len(rows)), BATCH):
             ratios = None if paths is None else paths[places]
             yield StateSpaceDraws(
-                self._solved(date, rows[places]), self._setup.compiled, centres, ratios
+                solve(self._draws(date, rows[places])), self._setup.compiled, centres, ratios
             )
 
     def forecast_systems(
@@ -274,16 +320,17 @@ class DsgeEstimates(Estimates):
             raise OptionError("A DSGE model has no exogenous regressors. Use conditions.")
         return (
             batch.forecast_system(periods)
-            for batch in self._state_space_draws(self.last_date, count, True)
+            for batch in self._state_space_draws(self.last_date, count, True, self._solve)
         )
 
     def subsamples(
         self, at: Date | None, count: int, rng: np.random.Generator | None
     ) -> Iterator[Subsample]:
         index = self.inputs.data.index
+        solve = partial(self._solve_for_means, known={}) if rng is None else self._solve
 
         def subsample(date: Date, reported: range) -> Subsample:
-            batches = self._state_space_draws(date, count, rng is not None)
+            batches = self._state_space_draws(date, count, rng is not None, solve)
             return index[reported], (batch.smoothed_path(reported, rng) for batch in batches)
 
         if at is not None and self.joint:

@@ -41,7 +41,7 @@ class StateSpaceDraws:
     ) -> None:
         spec, program, registers = solved.spec, compiled.program, solved.registers
         _, _, _, m, n, k, _ = program.pattern
-        self._spec, self._compiled = spec, compiled
+        self._spec, self._compiled, self._errors = spec, compiled, solved.smoothing_errors
         self._measured = [spec.variables.index(name) for name in spec.observables]
         self._logged = spec.observables * (spec.defaults.loglinear and not spec.defaults.logdata)
         v = len(spec.variables)
@@ -109,12 +109,28 @@ class StateSpaceDraws:
         self, rng: np.random.Generator | None, smoother: Smoother | None = None
     ) -> Smoothed:
         """By draw: the means given the data, or with `rng` a draw given the data."""
+        if rng is None and self._errors is not None:
+            return self._smoothed_from(self._errors)
         if rng is None:
             each = [loaded.mean(data) for loaded, data in self._loaded(smoother)]
         else:
             priors = map(Smoothed, *self._unconditional(rng))
             each = [loaded.draw(data, next(priors)) for loaded, data in self._loaded(smoother)]
         return Smoothed(*map(np.array, zip(*each, strict=True)))
+
+    def _smoothed_from(self, errors: Floats) -> Smoothed:
+        """The means, from smoothing errors by (draw, date, observable), for a stationary start."""
+        v = len(self._spec.variables)
+        design, transition = self._dynamics[:, self._measured], self._dynamics[:, v:]
+        # pulls[t] = errors[t] @ design + pulls[t + 1] @ transition, with a reach that doubles.
+        pulls, power, reach = errors @ design, transition, 1
+        while reach < errors.shape[1]:
+            pulls[:, :-reach] += pulls[:, reach:] @ power
+            power, reach = power @ power, 2 * reach
+        weighted = self._loading @ self._covariance
+        shocks = errors @ weighted[:, self._measured]
+        shocks[:, :-1] += pulls[:, 1:] @ weighted[:, v:]
+        return Smoothed(self._centre + (pulls[:, :1] @ self._settled)[:, 0], shocks)
 
     def _warn_of_start(self) -> None:
         start = self._compiled.initial_state
@@ -129,13 +145,10 @@ class StateSpaceDraws:
     def smoothed_path(self, reported: range, rng: np.random.Generator | None) -> SmoothedPath:
         self._warn_of_start()
         start, shocks = self.smoothed(rng)
-        steps = self._steps(range(reported.stop), self._loading)
-        moves = zip(steps, shocks.swapaxes(0, 1), strict=False)
-        spec = self._spec
-        errors = len(spec.observables)
-        return SmoothedPath(
-            spec.variables, spec.shocks, errors, start, moves, reported.start, self._logged
-        )
+        earlier, shocks = np.split(shocks, [reported.start], axis=1)
+        moves = zip(self._steps(reported, self._loading), shocks.swapaxes(0, 1), strict=False)
+        names = self._spec.variables, self._spec.shocks
+        return SmoothedPath(*names, len(self._measured), start, moves, self._logged, earlier)
 
     def forecast_system(self, periods: int) -> ForecastSystem:
         """Drifting shocks keep the sizes of the last date; heteroskedastic_shocks ends there."""

@@ -1,0 +1,46 @@
+"""Threads for work on draws. They share memory and start at once, as processes do not.
+
+How work is divided must not depend on their number, so that the results do not.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from dsgekit.errors import require_count
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+# More would only wait for the interpreter's lock.
+_MOST_BY_DEFAULT = 8
+_limit: ContextVar[int | None] = ContextVar("limit", default=None)
+
+
+@contextmanager
+def thread_limit(workers: int | None) -> Iterator[None]:
+    """Within this, `in_threads` starts that many; by default one a core."""
+    token = _limit.set(None if workers is None else require_count(workers, "workers"))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@contextmanager
+def in_threads(allowed: bool = True) -> Iterator[Map]:
+    """Gives a `map` whose calls may run at the same time."""
+    count = _limit.get() or min(loky.cpu_count(), _MOST_BY_DEFAULT)
+    with threadpool_limits(1):
+        if count == 1 or not allowed:
+            yield map
+            return
+        pool = ThreadPoolExecutor(count)
+        try:
+            yield pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)
