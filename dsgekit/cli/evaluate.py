@@ -79,7 +79,7 @@ def evaluate(
 ) -> None:
     """Compare forecasts out of sample. Tables go to OUT/tables as text, CSV and LaTeX, and figures
     to OUT/plots."""
-    from dsgekit.plots.layout import save
+    from dsgekit.plots.pictures import save
 
     if not vintages and (release, delay) != ("latest", 1):
         raise OptionError("--release and --delay need --vintages.")

@@ -26,7 +26,7 @@ class OutputOptions:
     def present(self, table: Any, draw: Callable[[], Any]) -> None:
         """The table is printed only if neither it nor a plot is to be saved."""
         if self.plot:
-            from dsgekit.plots.layout import save
+            from dsgekit.plots.pictures import save
 
             save(draw(), self.plot)
             print(f"Saved {self.plot}", file=sys.stderr)

@@ -1,11 +1,12 @@
 """What the figures share: their look, their grid of panels, their labels and their date axis."""
 
 import functools
+import gc
 import io
 import math
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, ParamSpec
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
@@ -22,6 +23,7 @@ from dsgekit.numerics.jit import Floats
 
 Labels = Mapping[str, tuple[str | None, str | None]]
 _Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#777777")
@@ -50,10 +52,22 @@ class _Figure(Figure):
         return picture.getvalue()
 
 
-def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Drawing makes so many objects that the garbage collector would search them all the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     @functools.wraps(draw)
-    def with_style(*args: _Arguments.args, **options: _Arguments.kwargs) -> Figure:
-        with matplotlib.rc_context(_STYLE):
+    def with_style(*args: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        with matplotlib.rc_context(_STYLE), without_collection():
             return draw(*args, **options)
 
     return with_style
@@ -146,17 +160,3 @@ def require_axes(array: Any, dims: Sequence[str], source: str) -> None:
 
 def central(array: xr.DataArray) -> xr.DataArray:
     return array.sel(quantile=0.5) if "quantile" in array.dims else array
-
-
-def save(figure: Figure, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise OptionError(
-            f"Cannot save a plot as '{path.name}'. End the name in .png, .pdf or .svg."
-        )
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Journals ask for TrueType fonts.
-        with matplotlib.rc_context({"pdf.fonttype": 42}):
-            figure.savefig(path)
-    except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror}.") from None

@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
+from dsgekit.analysis.responses import Names
 from dsgekit.errors import OptionError
 from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.numerics.jit import Floats
-from dsgekit.plots.layout import COLOURS, date_axis, label, panels, styled, times
+from dsgekit.plots.layout import COLOURS, Labels, date_axis, label, panels, styled, times
 
 
 def _bands(fit: Fit, names: Sequence[str], levels: Floats) -> dict[str, Floats]:
@@ -23,7 +28,34 @@ def _bands(fit: Fit, names: Sequence[str], levels: Floats) -> dict[str, Floats]:
     return dict(zip(rows, np.stack(values, axis=-1), strict=True))
 
 
-@styled
+@dataclass(frozen=True)
+class ParameterPaths:
+    """All that the figure shows, so that a process without the fit can draw it."""
+
+    band: float
+    paths: dict[str, Floats]
+    constant: dict[str, Floats]
+    dates: pd.Index
+    short: NDArray[np.bool_]
+    labels: Labels
+    drifts: bool
+
+    @classmethod
+    def of(cls, fit: Fit, fixed: Fit | None, parameters: Names, band: float = 0.68) -> Self:
+        if not 0 < band < 1:
+            raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
+        if fixed is not None and len(fixed.dates) != 1:
+            raise OptionError("`fixed` must be a fit with fixed parameters (kernel=None).")
+        levels = np.array([0.5 - band / 2, 0.5, 0.5 + band / 2])
+        estimates = estimates_of(fit)
+        names = estimates.named(parameters)
+        found = _bands(fit, names, levels)
+        paths = {name: found[name] for name in names}
+        constant = {} if fixed is None else _bands(fixed, names, levels)
+        short = ~estimates.converged()
+        return cls(band, paths, constant, fit.dates, short, estimates.labels, estimates.drifts)
+
+
 def parameter_paths(
     fit: Fit,
     fixed: Fit | None = None,
@@ -35,21 +67,15 @@ def parameter_paths(
 
     Dates whose chains have not converged are marked along the foot of each panel.
     """
-    if not 0 < band < 1:
-        raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
-    if fixed is not None and len(fixed.dates) != 1:
-        raise OptionError("`fixed` must be a fit with fixed parameters (kernel=None).")
-    levels = np.array([0.5 - band / 2, 0.5, 0.5 + band / 2])
-    estimates = estimates_of(fit)
-    names = estimates.named(parameters)
-    paths = _bands(fit, names, levels)
-    constant = {} if fixed is None else _bands(fixed, names, levels)
-    time, short = times(fit.dates), ~estimates.converged()
-    labels = estimates.labels
+    return draw_parameter_paths(ParameterPaths.of(fit, fixed, parameters, band))
 
-    figure, axes = panels(len(names), (2.2, 1.75))
-    for axis, name in zip(axes, names, strict=True):
-        low, median, high = paths[name]
+
+@styled
+def draw_parameter_paths(shown: ParameterPaths) -> Figure:
+    band, constant, short, labels = shown.band, shown.constant, shown.short, shown.labels
+    time = times(shown.dates)
+    figure, axes = panels(len(shown.paths), (2.2, 1.75))
+    for axis, (name, (low, median, high)) in zip(axes, shown.paths.items(), strict=True):
         if len(time) > 1:
             axis.fill_between(
                 time,
@@ -88,8 +114,8 @@ def parameter_paths(
         title = label(name, labels, with_symbol=True)
         axis.set_title(title if name in labels else re.sub("([:;]) ", r"\1\n", title))
         if len(time) > 1:
-            date_axis(axis, fit.dates, 3)
+            date_axis(axis, shown.dates, 3)
         else:
-            axis.set_xticks(time, [str(fit.dates[0]) if estimates.drifts else "whole sample"])
+            axis.set_xticks(time, [str(shown.dates[0]) if shown.drifts else "whole sample"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -7,80 +7,98 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
 from matplotlib.figure import Figure
 
+from dsgekit.analysis.threads import thread_limit
 from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.plots.inclusion import inclusion_probabilities
-from dsgekit.plots.layout import save
-from dsgekit.plots.parameters import parameter_paths
-from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
+from dsgekit.plots.layout import styled
+from dsgekit.plots.parameters import ParameterPaths, draw_parameter_paths
+from dsgekit.plots.pictures import save
+from dsgekit.plots.responses import Bands, Heatmaps, ResponseFigure, Surfaces
 from dsgekit.plots.series import paths
 from dsgekit.plots.shares import variance_shares
-from dsgekit.runs.workers import Task, start_workers
+from dsgekit.runs.workers import Task, Workers, start_workers
 from dsgekit.var import Hybrid
 from dsgekit.var.estimates import VarEstimates
 
 _DRAWS = 300
 _MOST_PANELS = 42
 _MOST_OF_A_VAR = 8
+_SHOCKS_IN_A_TASK = 7
 
 
-def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any, **options: Any) -> None:
-    save(plot(*arguments, **options), path)
+def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any) -> None:
+    save(plot(*arguments), path)
+
+
+def _draw_responses(
+    kind: Callable[[xr.DataArray], ResponseFigure], irf: xr.DataArray, files: dict[str, Path]
+) -> None:
+    figure = styled(kind)(irf)
+    for shock, path in files.items():
+        save(styled(figure.show)(shock), path)
+
+
+def _response_tasks(irf: xr.DataArray, folder: Path) -> dict[str, Task]:
+    """The slowest first."""
+    kinds: dict[str, Any] = {"surface": Surfaces, "heatmap": Heatmaps}
+    kinds = (kinds if irf.sizes["date"] > 1 else {}) | {"bands": Bands}
+    # A series may be called anything, and a file may not.
+    shocks = [
+        (name, name if re.fullmatch(r"\w{1,60}", name) else place)
+        for place, name in enumerate(irf["shock"].to_numpy().tolist(), 1)
+    ]
+    tasks: dict[str, Task] = {}
+    for word, kind in kinds.items():
+        for start in range(0, len(shocks), _SHOCKS_IN_A_TASK):
+            own = shocks[start : start + _SHOCKS_IN_A_TASK]
+            files = {name: folder / f"irf_{short}_{word}.png" for name, short in own}
+            responses = irf.sel(shock=list(files))
+            tasks[f"{word} {start}"] = partial(_draw_responses, kind, responses, files)
+    return tasks
+
+
+def _analyses(fit: Fit, fixed: Fit | None) -> dict[str, Task]:
+    estimates = estimates_of(fit)
+    variables, shocks = estimates.observables[:_MOST_PANELS], estimates.shocks
+    names, is_var = estimates.parameters, isinstance(estimates, VarEstimates)
+    if is_var:
+        # A VAR has as many shocks as variables, and parameters by the thousand.
+        variables, shocks = variables[:_MOST_OF_A_VAR], shocks[:_MOST_OF_A_VAR]
+        names = names[:_MOST_PANELS]
+    tasks: dict[str, Task] = {
+        "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)
+    }
+    if len(fit.dates) > 1 and is_var:
+        tasks["volatility"] = partial(fit.volatility, variables=variables, draws=_DRAWS)
+    if len(fit.dates) > 1 and len(shocks) == len(estimates.shocks):
+        horizon = 40 if is_var else math.inf
+        tasks["variance_shares"] = partial(
+            fit.fevd, horizon, variables=variables, quantiles=None, draws=_DRAWS // 2
+        )
+    for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):
+        own = names[start : start + _MOST_PANELS]
+        tasks["parameters" + f"_{page}" * (page > 1)] = partial(ParameterPaths.of, fit, fixed, own)
+    return tasks
 
 
 def save_run_figures(
     fit: Fit, fixed: Fit | None, folder: Path, workers: int | None, report: Callable[[float], None]
 ) -> None:
-    estimates = estimates_of(fit)
-    variables = estimates.observables[:_MOST_PANELS]
-    shocks = estimates.shocks
-    names = estimates.parameters
-    is_var = isinstance(estimates, VarEstimates)
-    if is_var:
-        # A VAR has as many shocks as variables, and parameters by the thousand.
-        variables = variables[:_MOST_OF_A_VAR]
-        shocks = shocks[:_MOST_OF_A_VAR]
-        names = names[:_MOST_PANELS]
-    through_time = len(fit.dates) > 1
-    first: dict[str, Task] = {
-        "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)
-    }
-    if through_time and is_var:
-        first["volatility"] = partial(fit.volatility, variables=variables, draws=_DRAWS)
-    if through_time and len(shocks) == len(estimates.shocks):
-        first["fevd"] = partial(
-            fit.fevd,
-            40 if is_var else math.inf,
-            variables=variables,
-            quantiles=None,
-            draws=_DRAWS // 2,
-        )
-    figures: dict[str, Any] = {}
-    for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):
-        plot = partial(parameter_paths, parameters=names[start : start + _MOST_PANELS])
-        figures["parameters" + (f"_{page}" if page > 1 else "")] = (plot, fit, fixed)
-
-    if isinstance(fit.model, Hybrid):
-        figures["inclusion"] = (inclusion_probabilities, fit)
-
-    with start_workers(workers) as pool:
-        results = dict(pool.run(first))
-        if "volatility" in results:
-            figures["volatility"] = (paths, results["volatility"])
-        if "fevd" in results:
-            figures["variance_shares"] = (variance_shares, results["fevd"])
-        for place, name in enumerate(shocks, 1):
-            responses = results["irf"].sel(shock=[name])
-            # A series may be called anything, and a file may not.
-            shock = name if re.fullmatch(r"\w{1,60}", name) else place
-            figures[f"irf_{shock}_bands"] = (response_bands, responses)
-            if through_time:
-                figures[f"irf_{shock}_surface"] = (response_surface, responses)
-                figures[f"irf_{shock}_heatmap"] = (response_heatmap, responses)
-        tasks = {
-            name: partial(_draw, folder.absolute() / f"{name}.png", *call)
-            for name, call in figures.items()
+    folder, plots = folder.absolute(), {"volatility": paths, "variance_shares": variance_shares}
+    with start_workers(workers) as pool, thread_limit(workers):
+        pool.prepare(__name__)
+        # Threads share a DSGE model's draws among the dates, which processes could not.
+        analysts = Workers() if estimates_of(fit).draw_solver() else pool
+        results = dict(analysts.run(_analyses(fit, fixed)))
+        tasks = _response_tasks(results.pop("irf"), folder)
+        figures: dict[str, Any] = {
+            name: (plots.get(name, draw_parameter_paths), results[name]) for name in sorted(results)
         }
+        if isinstance(fit.model, Hybrid):
+            figures["inclusion"] = (inclusion_probabilities, fit)
+        tasks |= {n: partial(_draw, folder / f"{n}.png", *call) for n, call in figures.items()}
         for done, _ in enumerate(pool.run(tasks), 1):
-            report(0.4 + 0.6 * done / len(tasks))
+            report(0.3 + 0.7 * done / len(tasks))

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import html
-import io
 import json
 from collections.abc import Iterable
 from importlib.resources import files
@@ -11,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+
+from dsgekit.plots.pictures import png
 
 
 class Markup(str):
@@ -46,9 +47,7 @@ def folded(title: str, *children: object) -> Markup:
 
 
 def picture(figure: Figure, description: str) -> Markup:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=130)
-    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+    source = "data:image/png;base64," + base64.b64encode(png(figure, 130)).decode()
     return element("img", src=source, alt=description, width=round(90 * figure.get_figwidth()))
 
 

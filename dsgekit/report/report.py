@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from dsgekit.analysis.responses import chosen
+from dsgekit.analysis.threads import thread_limit
 from dsgekit.data.dates import span_in_words
 from dsgekit.errors import DsgekitWarning, OptionError, SolutionError, merged, require_count
 from dsgekit.fit.fit import Fit, estimates_of
@@ -61,7 +62,12 @@ def save_report(
         require_count(draws, "draws"),
     )
     tasks, done = {title: partial(_section, title, content) for title in reversed(SECTIONS)}, {}
-    with start_workers(workers) as pool, Reporter(progress).stage("Writing the report") as report:
+    with (
+        thread_limit(workers),
+        # Threads share a DSGE model's draws among the dates, and need no time to start.
+        start_workers(1 if estimates.draw_solver() else workers) as pool,
+        Reporter(progress).stage("Writing the report") as report,
+    ):
         for title, parts in pool.run(tasks):
             done[title] = parts
             report(len(done) / len(tasks))

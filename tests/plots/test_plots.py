@@ -1,9 +1,14 @@
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from PIL import Image
 
 import dsgekit as dk
-from dsgekit.plots.layout import label
+from dsgekit.plots.layout import label, styled
+from dsgekit.plots.pictures import png
+from dsgekit.plots.responses import Bands, Heatmaps, Surfaces
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +58,36 @@ def test_mistakes(small_fit, responses):
         dk.plots.response_heatmap(responses[:1])
     with pytest.raises(dk.DsgekitError, match=r"needs quantiles=\(0.1, 0.9\)"):
         dk.plots.response_bands(responses, band=0.8)
+
+
+def _pixels(content):
+    return np.asarray(Image.open(io.BytesIO(content)), dtype=int)
+
+
+def _by_matplotlib(figure):
+    figure.savefig(content := io.BytesIO(), format="png")
+    return _pixels(content.getvalue())
+
+
+@pytest.mark.parametrize("kind", [Bands, Heatmaps, Surfaces])
+def test_a_figure_that_has_shown_another_shock_is_as_a_new_one(small_fit, kind):
+    irf = small_fit.irf(variables=["dy_obs", "r_obs"], draws=20)
+    irf[:, 0] *= -100
+    first, second = small_fit.shocks[:2]
+    used, new = (styled(kind)(irf) for _ in range(2))
+    png(styled(used.show)(first))
+    used, new = (styled(figure.show)(second) for figure in (used, new))
+    png(used)
+    new.draw_without_rendering()
+    for ours, theirs in zip(used.axes, new.axes, strict=True):
+        assert_allclose(ours.viewLim.extents, theirs.viewLim.extents)
+        assert_allclose(ours.bbox.extents, theirs.bbox.extents, atol=2)  # pixels
+        theirs.set_position(ours.get_position())
+    new.set_layout_engine("none")
+    used.set_layout_engine("none")
+    assert np.abs(_pixels(png(used)) - _by_matplotlib(new)).mean() < 0.01
+
+
+def test_the_quick_picture_is_matplotlibs(small_fit):
+    ours, theirs = (dk.plots.parameter_paths(small_fit, parameters="rho") for _ in range(2))
+    assert (_pixels(png(ours)) == _by_matplotlib(theirs)).all()
