@@ -1,5 +1,7 @@
 """One Smets-Wouters solve and likelihood, against statsmodels' filter alone and against Dynare.
 
+Then the cost of gaps in the data and of rescaled shocks.
+
 python benchmarks/likelihood.py [--dynare]
 """
 
@@ -9,6 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +38,10 @@ printf('RESULT %.8f %.8f\\n', -value, median(seconds));
 
 
 def seconds_per_call(call: Callable[[], object], repeats: int) -> float:
-    start = time.perf_counter()
+    start = time.thread_time()
     for _ in range(repeats):
         call()
-    return (time.perf_counter() - start) / repeats
+    return (time.thread_time() - start) / repeats
 
 
 def statsmodels_filter(model: dk.Model, data: pd.DataFrame) -> KalmanFilter:
@@ -57,6 +60,47 @@ def statsmodels_filter(model: dk.Model, data: pd.DataFrame) -> KalmanFilter:
     first = peer.filter()
     peer.initialize_known(first.initial_state.copy(), first.initial_state_cov.copy())
     return peer
+
+
+def with_breaks(model: dk.Model, data: pd.DataFrame) -> dict[str, dk.LocalPosterior]:
+    def without(*gaps: tuple[slice, str | list[str]]) -> dk.LocalPosterior:
+        gappy = data.copy()
+        for dates, series in gaps:
+            gappy.loc[dates, series] = np.nan
+        return dk.LocalPosterior(model, gappy, kernel=None)
+
+    names = list(model.observables)
+    gaps = zip(("1970Q1", "1984Q3", "1999Q3"), names[::-3], strict=True)
+    sizes = "".join(f"var {shock}; periods 62, 63, 64; scales 3, 5, 2;" for shock in model.shocks)
+    block = f"heteroskedastic_shocks; {sizes} end; estimation(heteroskedastic_filter);"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rescaled.mod")
+        path.write_text(re.sub("stoch_simul.*", block, MODEL_FILE.read_text()))
+        numbered = data.set_axis(range(1, len(data) + 1))
+        rescaled = dk.LocalPosterior(dk.load_model(path), numbered, kernel=None)
+    return {
+        "no break": without(),
+        "three gaps": without(*((np.s_[date:date], name) for date, name in gaps)),
+        "a ragged edge": without((np.s_["2012Q3":], names[:2]), (np.s_["2012Q4":], names[:5])),
+        "all shocks rescaled at three dates": rescaled,
+        "a series that starts in 1980": without((np.s_[:"1979Q4"], names[3])),
+        "the rate masked for seven years": without((np.s_["1979Q4":"1986Q3"], "r_obs")),
+    }
+
+
+def time_breaks(model: dk.Model, data: pd.DataFrame, point: np.ndarray) -> pd.DataFrame:
+    """The least time that each case takes, over that without a break."""
+    cases = with_breaks(model, data)
+    rounds = [
+        {
+            (name, call.__name__): seconds_per_call(partial(call, point), 5)
+            for name, case in cases.items()
+            for call in (case.log_density, case.value_and_gradient)
+        }
+        for _ in range(3 * ROUNDS)
+    ]
+    least = pd.Series(pd.DataFrame(rounds).min().to_dict()).unstack().loc[list(cases)]
+    return least / least.iloc[0]
 
 
 def time_dynare(data: pd.DataFrame) -> tuple[float, float]:
@@ -84,13 +128,10 @@ def main() -> None:
     # Not the calibration, where the solver's starting guess is already the answer.
     point = 0.97 * target.initial.to_numpy()
     np.testing.assert_allclose(peer.loglike(), model.log_likelihood(data).sum(), atol=1e-6)
-    gappy = dk.LocalPosterior(model, dk.load_data(data, mask="r_obs@1970Q1"), kernel=None)
 
     calls = {
         "solve and likelihood": (lambda: target.log_density(point), 200),
         "value and gradient": (lambda: target.value_and_gradient(point), 100),
-        "likelihood with a missing value": (lambda: gappy.log_density(point), 50),
-        "its value and gradient": (lambda: gappy.value_and_gradient(point), 20),
         "statsmodels' filter alone": (peer.loglike, 20),
     }
     # They take turns, so that each ratio compares times from the same moment.
@@ -99,6 +140,7 @@ def main() -> None:
     )
     ratios = times.div(times["solve and likelihood"], axis=0)
     print(pd.DataFrame({"ms": 1000 * times.median(), "ratio": ratios.median()}).round(3))
+    print(time_breaks(model, data, point).round(2))
     if with_dynare:
         ours, theirs = [], []
         for _ in range(3):

@@ -1,6 +1,6 @@
 """Products and inverses of small matrices, where a call to BLAS costs more than the arithmetic.
 
-Matrices come from `padded`: their rows are filled up with zeros to a multiple of eight columns.
+Matrices come from `padded`: their rows are filled up with zeros to a whole number of vectors.
 The output's shape says how much is computed; an operand may be larger than is needed, but
 what it holds there must be finite.
 """
@@ -20,10 +20,13 @@ from dsgekit.numerics.simd import (
     store,
     times,
     total,
-    transposed,
     with_lane,
 )
-from dsgekit.numerics.tiles import SINGULAR, SMALL, short_product, small_inverse
+from dsgekit.numerics.tiles import tiled_product, tiled_transpose
+from dsgekit.numerics.views import any_layout
+
+# A variable that keeps less than this share of its variance, given the others, counts as tied.
+SINGULAR = 1e-12
 
 
 def padded(*shape: int) -> Floats:
@@ -34,64 +37,37 @@ def padded(*shape: int) -> Floats:
     return memory[start : start + math.prod(full)].reshape(full)
 
 
-@compiled
-def _long_product(
-    out: Floats, base: Floats | None, scale: float, left: Floats, right: Floats
-) -> None:
-    last = out.shape[0] - 1
-    for block in range(out.shape[1] // LANES):
-        j = block * LANES
-        # Four rows at once hide the multiply-add's latency; the last row repeats to fill a group.
-        for group in range(last // 4 + 1):
-            p = 4 * group
-            q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
-            a = b = c = d = splat(0.0)
-            for k in range(right.shape[0]):
-                row = load(right, k, j)
-                a = fused(entry(left, p, k), row, a)
-                b = fused(entry(left, q, k), row, b)
-                c = fused(entry(left, r, k), row, c)
-                d = fused(entry(left, s, k), row, d)
-            if base is not None:
-                a = fused(scale, a, load(base, p, j))
-                b = fused(scale, b, load(base, q, j))
-                c = fused(scale, c, load(base, r, j))
-                d = fused(scale, d, load(base, s, j))
-            store(out, p, j, a)
-            store(out, q, j, b)
-            store(out, r, j, c)
-            store(out, s, j, d)
-
-
 @inlined
-def multiply_inline(out: Floats, left: Floats, right: Floats) -> None:
-    """out = left @ right. `out` must not overlap the others."""
-    if 0 < right.shape[0] <= LANES:
-        short_product(out, None, 1.0, left, right)
-    else:
-        _long_product(out, None, 1.0, left, right)
-
-
-@inlined
-def add_product_inline(
-    out: Floats, base: Floats, scale: float, left: Floats, right: Floats
+def _product(
+    out: Floats, base: int, base_down: int, scale: float, left: Floats, right: Floats
 ) -> None:
-    """out = base + scale * left @ right. `out` may be `base`."""
-    if 0 < right.shape[0] <= LANES:
-        short_product(out, base, scale, left, right)
-    else:
-        _long_product(out, base, scale, left, right)
+    tiled_product(
+        out.shape[0],
+        out.shape[1],
+        right.shape[0],
+        scale,
+        out.ctypes.data,
+        out.strides[0],
+        base,
+        base_down,
+        left.ctypes.data,
+        left.strides[0],
+        left.strides[1],
+        right.ctypes.data,
+        right.strides[0],
+    )
 
 
-# Inlining pays only in the filter's loop over dates; elsewhere it would just slow compilation.
-@compiled
+@any_layout
 def multiply(out: Floats, left: Floats, right: Floats) -> None:
-    multiply_inline(out, left, right)
+    """out = left @ right. `out` must not overlap the others. Only `left` may be a transpose."""
+    _product(out, 0, 0, 1.0, left, right)
 
 
-@compiled
+@any_layout
 def add_product(out: Floats, base: Floats, scale: float, left: Floats, right: Floats) -> None:
-    add_product_inline(out, base, scale, left, right)
+    """out = base + scale * left @ right. `out` may be `base`."""
+    _product(out, base.ctypes.data, base.strides[0], scale, left, right)
 
 
 @compiled
@@ -110,6 +86,12 @@ def add_scaled(out: Floats, base: Floats, scale: float, other: Floats) -> None:
             store(out, i, j, fused(scale, load(other, i, j), load(base, i, j)))
 
 
+@inlined
+def scale_row(matrix: Floats, row: int, scale: float) -> None:
+    for j in range(0, matrix.shape[1], LANES):
+        store(matrix, row, j, times(scale, load(matrix, row, j)))
+
+
 @compiled
 def copy(out: Floats, source: Floats) -> None:
     for i in range(out.shape[0]):
@@ -125,38 +107,10 @@ def copy_columns(out: Floats, to: int, source: Floats, start: int, count: int) -
             out[i, to + j] = entry(source, i, start + j)
 
 
-@inlined
-def _row_or_zero(matrix: Floats, row: int, column: int) -> object:
-    return load(matrix, row, column) if row < matrix.shape[0] else splat(0.0)
-
-
-@inlined
-def transpose_inline(out: Floats, source: Floats) -> None:
-    """out = source.T, for as many columns of `source` as `out` has rows."""
-    for across in range(out.shape[1] // LANES):
-        i = across * LANES
-        for down in range((out.shape[0] + LANES - 1) // LANES):
-            j = down * LANES
-            columns = transposed(
-                (
-                    _row_or_zero(source, i, j),
-                    _row_or_zero(source, i + 1, j),
-                    _row_or_zero(source, i + 2, j),
-                    _row_or_zero(source, i + 3, j),
-                    _row_or_zero(source, i + 4, j),
-                    _row_or_zero(source, i + 5, j),
-                    _row_or_zero(source, i + 6, j),
-                    _row_or_zero(source, i + 7, j),
-                )
-            )
-            for k in range(LANES):
-                if j + k < out.shape[0]:
-                    store(out, j + k, i, columns[k])
-
-
-@compiled
+@any_layout
 def transpose(out: Floats, source: Floats) -> None:
-    transpose_inline(out, source)
+    """out = source.T, for as many columns of `source` as `out` has rows."""
+    tiled_transpose(out, source)
 
 
 @inlined
@@ -177,57 +131,66 @@ def norm(matrix: Floats) -> float:
     return math.sqrt(squares)
 
 
-@compiled
-def _invert_any(out: Floats, matrix: Floats) -> float:
-    size = out.shape[0]
-    source = matrix
-    determinant, log_determinant = 1.0, 0.0
-    for k in range(size):
-        pivot = entry(source, k, k)
-        if not pivot > SINGULAR * abs(entry(matrix, k, k)):
-            return math.nan
-        determinant *= pivot
-        if not 1e-150 < determinant < 1e150:
-            log_determinant += math.log(determinant)
-            determinant = 1.0
-        reciprocal = 1.0 / pivot
-        # Column k holds the multipliers, so its block is overwritten last.
-        blocks = out.shape[1] // LANES
-        for step in range(blocks):
-            block = k // LANES + 1 + step
-            j = (block if block < blocks else block - blocks) * LANES
-            row = times(reciprocal, with_lane(load(source, k, j), k - j, 1.0))
-            for i in range(size):
-                rest = with_lane(load(source, i, j), k - j, 0.0)
-                store(out, i, j, fused(-entry(source, i, k), row, rest))
-            store(out, k, j, row)
-        source = out
-    return log_determinant + math.log(determinant)
+@inlined
+def gather_factor(product: float, logarithm: float, factor: float) -> tuple[float, float]:
+    """Multiply product * exp(logarithm) by a factor, with as few logarithms as are safe."""
+    if 1e-150 < product * factor < 1e150:
+        return product * factor, logarithm
+    return product, logarithm + math.log(factor)
 
 
 @inlined
-def invert_positive(out: Floats, matrix: Floats) -> float:
-    """out = the inverse of a covariance matrix. Returns its log determinant, or NaN if singular."""
-    if 0 < len(out) <= SMALL:
-        determinant = small_inverse(out, matrix)
-        if 1e-290 < determinant < 1e290:
-            return math.log(determinant)
-    return _invert_any(out, matrix)
+def _eliminate_pair(
+    out: Floats, k: int, last: int, first: float, tie: float, second: float
+) -> None:
+    """Two Gauss-Jordan steps, on rows k and `last`, whose pivots have these reciprocals.
+
+    A reciprocal of zero skips its step. A row that is left over is its own partner.
+    """
+    blocks = out.shape[1] // LANES
+    for step in range(blocks):
+        # Columns k and k + 1 hold the multipliers, so their block is overwritten last.
+        block = k // LANES + 1 + step
+        j = (block if block < blocks else block - blocks) * LANES
+        upper = with_lane(with_lane(load(out, k, j), k - j, 1.0), k + 1 - j, 0.0)
+        lower = with_lane(with_lane(load(out, last, j), k - j, 0.0), k + 1 - j, 1.0)
+        lower = times(second, fused(-tie, upper, lower))
+        upper = fused(-tie, lower, times(first, upper))
+        kept = with_lane(with_lane(splat(1.0), k - j, 0.0), k + 1 - j, 0.0)
+        for i in range(len(out)):
+            rest = add_products(kept, load(out, i, j), times(-entry(out, i, k), upper))
+            store(out, i, j, fused(-entry(out, i, k + 1), lower, rest))
+        store(out, last, j, lower)
+        store(out, k, j, upper)
 
 
 @compiled
-def whiten(out: Floats, matrix: Floats, scratch: Floats) -> None:
-    """out = the upper triangle for which out.T @ matrix @ out is the identity."""
+def invert_positive(out: Floats, matrix: Floats, present: Floats) -> float:
+    """out = the inverse of a covariance matrix. Returns its log determinant, or NaN if singular.
+
+    Only the rows and columns count for which the row `present` has ones; `out` is zero in the rest.
+    """
     size = len(out)
-    fill(out, 0.0)
-    copy(scratch[:size], matrix)
-    for k in range(size):
-        out[k, k] = 1.0
-    for k in range(size):
-        for j in range(k + 1, size):
-            multiplier = scratch[k, j] / scratch[k, k]
-            for i in range(size):
-                out[i, j] -= multiplier * out[i, k]
-                scratch[i, j] -= multiplier * scratch[i, k]
-        for i in range(k + 1):
-            out[i, k] /= math.sqrt(scratch[k, k])
+    for block in range(out.shape[1] // LANES):
+        j = block * LANES
+        for i in range(size):
+            mask = times(entry(present, 0, i), load(present, 0, j))
+            store(out, i, j, add_products(mask, load(matrix, i, j), splat(0.0)))
+    determinant, log_determinant = 1.0, 0.0
+    for k in range(0, size, 2):
+        last, first, second = min(k + 1, size - 1), 0.0, 0.0
+        if entry(present, 0, k):
+            pivot = entry(out, k, k)
+            if not pivot > SINGULAR * abs(entry(matrix, k, k)):
+                return math.nan
+            first = 1.0 / pivot
+            determinant, log_determinant = gather_factor(determinant, log_determinant, pivot)
+        tie = entry(out, k, k + 1) * first
+        if entry(present, 0, k + 1):
+            pivot = entry(out, last, last) - tie * entry(out, k, last)
+            if not pivot > SINGULAR * abs(entry(matrix, last, last)):
+                return math.nan
+            second = 1.0 / pivot
+            determinant, log_determinant = gather_factor(determinant, log_determinant, pivot)
+        _eliminate_pair(out, k, last, first, tie, second)
+    return log_determinant + math.log(determinant)

@@ -1,5 +1,6 @@
 """LU factors of padded matrices. Zeros are skipped, since Jacobians are mostly zeros."""
 
+from dsgekit.numerics.dense import scale_row
 from dsgekit.numerics.jit import Floats, Ints, compiled, inlined
 from dsgekit.numerics.simd import (
     LANES,
@@ -31,12 +32,6 @@ def add_row(out: Floats, row: int, scale: float, source: Floats, source_row: int
     for block in range(out.shape[1] // LANES):
         j = block * LANES
         store(out, row, j, fused(scale, load(source, source_row, j), load(out, row, j)))
-
-
-@inlined
-def _scale_row(matrix: Floats, row: int, scale: float) -> None:
-    for block in range(matrix.shape[1] // LANES):
-        store(matrix, row, block * LANES, times(scale, load(matrix, row, block * LANES)))
 
 
 @inlined
@@ -88,14 +83,14 @@ def solve(upper: Floats, lower: Floats, pivots: Ints, right: Floats) -> None:
         _eliminate(right, lower, k, False)
     for k in range(len(upper) - 1, -1, -1):
         _eliminate(right, upper, k, True)
-        _scale_row(right, k, 1.0 / entry(upper, k, k))
+        scale_row(right, k, 1.0 / entry(upper, k, k))
 
 
 @compiled
 def solve_transposed(upper: Floats, lower: Floats, pivots: Ints, right: Floats) -> None:
     """right = matrix^-T @ right"""
     for k in range(len(upper)):
-        _scale_row(right, k, 1.0 / entry(upper, k, k))
+        scale_row(right, k, 1.0 / entry(upper, k, k))
         _eliminate(right, upper, k, False)
     for k in range(len(upper) - 1, -1, -1):
         _eliminate(right, lower, k, True)

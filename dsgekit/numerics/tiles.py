@@ -1,4 +1,7 @@
-"""Operations on matrices so small that they stay in registers, written out in full for LLVM."""
+"""Products and transposes by tiles that stay in registers, written out for LLVM.
+
+numba's loops, with their unknown lengths, spend longer on getting started than on such work.
+"""
 
 from typing import Any
 
@@ -7,108 +10,121 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dsgekit.numerics.simd import INT32, INT64, LANES, VECTOR, repeat, shuffle, vector_address
+from dsgekit.numerics.loops import Operand, multiply_add, pieces, pointer, steps
+from dsgekit.numerics.simd import INT64, LANES, VECTOR, repeat, shuffle
+from dsgekit.numerics.units import unit
+from dsgekit.numerics.views import STRIDED
 
-SMALL = LANES - 1
-# A variable that keeps less than this share of its variance, given the others, counts as tied.
-SINGULAR = 1e-12
-
-
-@intrinsic
-def short_product(_: Any, out: Any, base: Any, scale: Any, left: Any, right: Any) -> Any:
-    """out = base + scale * left @ right, for a `right` of 1 to 8 rows, which stay in registers.
-
-    `base` may be None, and `left` a transpose. Written out here because numba's loops, with
-    their unknown lengths, spend longer on getting started than on such a product.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def size(position: int, axis: int) -> Any:
-            array = context.make_array(signature.args[position])(context, builder, args[position])
-            return builder.extract_value(array.shape, axis)
-
-        def vector(position: int, row: Any, column: Any) -> Any:
-            place = (args[position], row, column)
-            return vector_address(context, builder, signature.args[position], place)
-
-        def multiply_add(scalar: Any, row: Any, total: Any) -> Any:
-            term = builder.fmul(repeat(builder, scalar), row, flags=["contract"])
-            return term if total is None else builder.fadd(term, total, flags=["contract"])
-
-        scalars = context.make_array(left)(context, builder, args[3]).data
-        present = [builder.icmp_signed("<", INT64(k), size(4, 0)) for k in range(LANES)]
-        safe = [builder.select(present[k], INT64(k), INT64(0)) for k in range(LANES)]
-        if left.layout == "C":
-            step, offsets = size(3, 1), [INT64(k) for k in range(LANES)]
-        else:
-            step, offsets = INT64(1), [builder.mul(k, size(3, 0)) for k in safe]
-        with cgutils.for_range_slice(builder, INT64(0), size(0, 1), INT64(LANES)) as (j, _):
-            rows = [builder.load(vector(4, k, j), align=8) for k in safe]
-            rows = [
-                builder.select(there, multiply_add(args[2], row, None), VECTOR(None))
-                for there, row in zip(present, rows, strict=True)
-            ]
-            with cgutils.for_range(builder, size(0, 0)) as loop:
-                start = builder.gep(scalars, [builder.mul(loop.index, step)])
-                sums = [None, None]
-                if base != types.none:
-                    sums[0] = builder.load(vector(1, loop.index, j), align=8)
-                for k in range(LANES):
-                    scalar = builder.load(builder.gep(start, [offsets[k]]))
-                    sums[k % 2] = multiply_add(scalar, rows[k], sums[k % 2])
-                builder.store(builder.fadd(*sums), vector(0, loop.index, j), align=8)
-
-    return types.void(out, base, types.float64, left, right), generate
+# The most rows of a tile, by its width in vectors. Twelve sums hide the latency of the
+# multiply-add, and leave room for the operands in AVX2's 16 registers, or in NEON's 16 pairs.
+_HEIGHTS = {1: 8, 2: 6, 3: 4}
 
 
 @intrinsic
-def small_inverse(_: Any, out: Any, matrix: Any) -> Any:
-    """out = the inverse of a covariance matrix of 1 to SMALL rows, by Gauss-Jordan steps.
-
-    Returns the determinant, or 0 if the matrix is singular.
-    """
-
+def _tiles(_: Any, sizes: Any, scale: Any, out: Any, base: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        number, fused = ir.DoubleType(), {"flags": ["contract"]}
-        size = builder.extract_value(context.make_array(out)(context, builder, args[0]).shape, 0)
-        present = [builder.icmp_signed("<", INT64(k), size) for k in range(SMALL)]
+        def operand(words: Any) -> Operand:
+            address, *strides = cgutils.unpack_tuple(builder, words)
+            return Operand(builder, builder.inttoptr(address, cgutils.voidptr_t), *strides)
 
-        def address(position: int, k: int) -> Any:
-            row = builder.select(present[k], INT64(k), INT64(0))
-            return vector_address(context, builder, out, (args[position], row, INT64(0)))
+        rows, columns, depth = cgutils.unpack_tuple(builder, args[0])
+        scale, (out, base, left, right) = repeat(builder, args[1]), map(operand, args[2:])
 
-        def at(i: int, j: int) -> Any:
-            return builder.extract_element(rows[i], INT32(j))
+        def tile(i: Any, height: int, j: Any, width: int) -> None:
+            places = [(row, vector) for row in range(height) for vector in range(width)]
+            sums = {place: cgutils.alloca_once_value(builder, VECTOR(None)) for place in places}
 
-        # Rows of the identity fill the matrix up.
-        rows = [
-            builder.select(
-                present[k],
-                builder.load(address(1, k), align=8),
-                VECTOR([float(lane == k) for lane in range(LANES)]),
-            )
-            for k in range(SMALL)
+            def vector_in(matrix: Operand, top: Any, row: int, vector: int) -> Any:
+                return matrix.vector(builder.add(top, INT64(row)), j, vector)
+
+            with steps(builder, depth, 1) as k:
+                vectors = [builder.load(vector_in(right, k, 0, v), align=8) for v in range(width)]
+                column = left.at(i, k)
+                for row in range(height):
+                    place = pointer(
+                        builder, column, builder.mul(INT64(row), left.down), ir.DoubleType()
+                    )
+                    scalar = repeat(builder, builder.load(place))
+                    for v in range(width):
+                        total = builder.load(sums[row, v])
+                        total = multiply_add(builder, scalar, vectors[v], total)
+                        builder.store(total, sums[row, v])
+            with builder.if_then(cgutils.is_not_null(builder, base.start)):
+                for place, total in sums.items():
+                    addend = builder.load(vector_in(base, i, *place), align=8)
+                    builder.store(multiply_add(builder, scale, builder.load(total), addend), total)
+            for place, total in sums.items():
+                builder.store(builder.load(total), vector_in(out, i, *place), align=8)
+
+        count = builder.udiv(builder.add(columns, INT64(LANES - 1)), INT64(LANES))
+        for vector, width in pieces(builder, count, max(_HEIGHTS)):
+            j = builder.mul(vector, INT64(LANES))
+            for i, height in pieces(builder, rows, _HEIGHTS[width]):
+                tile(i, height, j, width)
+
+    return types.void(sizes, scale, out, base, left, right), generate
+
+
+@unit
+def tiled_product(
+    rows: int,
+    columns: int,
+    depth: int,
+    scale: float,
+    out: int,
+    out_down: int,
+    base: int,
+    base_down: int,
+    left: int,
+    left_down: int,
+    left_across: int,
+    right: int,
+    right_down: int,
+) -> None:
+    """out = base + scale * left @ right, or left @ right if `base` is zero.
+
+    It takes addresses and strides, because a unit gets each array as seven words.
+    """
+    _tiles(
+        (rows, columns, depth),
+        scale,
+        (out, out_down),
+        (base, base_down),
+        (left, left_down, left_across),
+        (right, right_down),
+    )
+
+
+def _turn(builder: Any, tile: list[Any]) -> list[Any]:
+    """Transpose by swapping the corners of ever larger blocks."""
+    for power in range(LANES.bit_length() - 1):
+        size = 1 << power
+        upper = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
+        lower = [LANES + lane if lane & size else lane + size for lane in range(LANES)]
+        tile = [
+            shuffle(builder, tile[row & ~size], tile[row | size], lower if row & size else upper)
+            for row in range(LANES)
         ]
-        floors = [builder.fmul(at(k, k), number(SINGULAR)) for k in range(SMALL)]
-        pivot, determinant, regular = at(0, 0), number(1.0), cgutils.true_bit
-        for k in range(SMALL):
-            for floor in (floors[k], number(0.0)):
-                regular = builder.and_(regular, builder.fcmp_ordered(">", pivot, floor))
-            determinant = builder.fmul(determinant, pivot)
-            reciprocal = builder.fdiv(number(1.0), pivot)
-            # The next pivot is taken apart from its row, so that its division starts sooner.
-            if k + 1 < SMALL:
-                taken = builder.fmul(builder.fmul(at(k + 1, k), at(k, k + 1)), reciprocal, **fused)
-                pivot = builder.fsub(at(k + 1, k + 1), taken, **fused)
-            row = builder.insert_element(rows[k], number(1.0), INT32(k))
-            row = builder.fmul(row, repeat(builder, reciprocal))
-            for i in range(SMALL):
-                rest = builder.insert_element(rows[i], number(0.0), INT32(k))
-                taken = builder.fmul(shuffle(builder, rows[i], rows[i], [k] * LANES), row, **fused)
-                rows[i] = row if i == k else builder.fsub(rest, taken, **fused)
-        # Rows that are not present go to row 0, which is written last.
-        for k in reversed(range(SMALL)):
-            builder.store(rows[k], address(0, k), align=8)
-        return builder.select(regular, determinant, number(0.0))
+    return tile
 
-    return types.float64(out, matrix), generate
+
+@intrinsic
+def tiled_transpose(_: Any, out: Any, source: Any) -> Any:
+    """out = source.T, filled up with zeros."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        out, source = (Operand.of(context, builder, STRIDED, value) for value in args)
+        zeros = cgutils.alloca_once_value(builder, VECTOR(None))
+        waste = cgutils.alloca_once(builder, VECTOR)
+
+        def vector_in(matrix: Operand, top: Any, row: int, column: Any, otherwise: Any) -> Any:
+            place = builder.add(top, INT64(row))
+            address = matrix.vector(place, column)
+            return builder.select(builder.icmp_signed("<", place, matrix.rows), address, otherwise)
+
+        with steps(builder, out.columns, LANES) as i, steps(builder, out.rows, LANES) as j:
+            tile = [builder.load(vector_in(source, i, k, j, zeros), align=8) for k in range(LANES)]
+            for k, column in enumerate(_turn(builder, tile)):
+                builder.store(column, vector_in(out, j, k, i, waste), align=8)
+
+    return types.void(STRIDED, STRIDED), generate

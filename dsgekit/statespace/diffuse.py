@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgekit.numerics.dense import copy, copy_columns, dot_rows, fill, multiply, padded
+from dsgekit.numerics.dense import SINGULAR, copy, copy_columns, dot_rows, fill, multiply, padded
 from dsgekit.numerics.jit import Floats, compiled
 from dsgekit.numerics.lu import add_row
 from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector
-from dsgekit.numerics.tiles import SINGULAR
+from dsgekit.numerics.units import on_demand
 from dsgekit.statespace.joint import LOG_2PI, JointSystem
 
 _MISSING, _ORDINARY, _PINNING = 0.0, 1.0, 2.0
@@ -61,8 +61,8 @@ def _diffuse_variance(directions: Floats, i: int) -> float:
     return total
 
 
-@compiled
-def predict_directions(work: Diffuse, dynamics_t: Floats, t: int) -> bool:
+@on_demand
+def predict_directions(work: Diffuse, dynamics_t: Matrix, t: int) -> bool:
     """Carry D to date t. True if it moves any observable, present or not."""
     roots, m = work.counts[0], len(work.floor)
     directions, carried = work.directions[t][:roots], work.carried[0][:roots]
@@ -77,9 +77,9 @@ def predict_directions(work: Diffuse, dynamics_t: Floats, t: int) -> bool:
     return seen
 
 
-@compiled
+@on_demand
 def observe_diffusely(
-    system: JointSystem, work: Diffuse, t: int, row: Floats, mean: Floats, joint: Floats
+    system: JointSystem, work: Diffuse, t: int, row: Vector, mean: Matrix, joint: Matrix
 ) -> float:
     """Condition `mean`, `joint` and D on date t's data. Their log density, or inf if singular."""
     directions, gains, bends = work.directions[t][: work.counts[0]], work.gains[t], work.bends[t]
@@ -118,9 +118,9 @@ def observe_diffusely(
     return -0.5 * total
 
 
-@compiled
+@on_demand
 def observe_diffusely_adjoint(
-    work: Diffuse, t: int, weight: float, mean_bar: Floats, joint_bar: Floats
+    work: Diffuse, t: int, weight: float, mean_bar: Matrix, joint_bar: Matrix
 ) -> None:
     """Take these derivatives, work.bar and D itself back to before date t's observations."""
     roots, gains, bends = work.counts[0], work.gains[t], work.bends[t]
@@ -168,7 +168,7 @@ def directions_left(work: Diffuse, t: int, left: int) -> int:
     return left
 
 
-@compiled
+@on_demand
 def predict_directions_adjoint(
     system: JointSystem, system_bar: JointSystem, work: Diffuse, t: int
 ) -> None:
@@ -201,3 +201,11 @@ def smooth_diffusely(work: Diffuse, t: int, pull: Floats, flat_pull: Floats) -> 
             flat -= work.gains[t, i, j] * flat_pull[j]
             error -= work.bends[t, i, j] * pull[j]
         pull[i], flat_pull[i] = own, (flat + error / variance if kind == _PINNING else flat)
+
+
+DIFFUSE_KERNELS = (
+    predict_directions,
+    observe_diffusely,
+    observe_diffusely_adjoint,
+    predict_directions_adjoint,
+)

@@ -1,21 +1,27 @@
 """One entry to both filters: the fast one where it applies, else the general one."""
 
-import math
 from typing import NamedTuple
 
 from dsgekit.numerics.dense import fill
-from dsgekit.numerics.jit import Floats, merged
+from dsgekit.numerics.jit import inlined
+from dsgekit.numerics.packing import Matrix, Vector
+from dsgekit.numerics.units import unit
 from dsgekit.statespace.chandrasekhar import (
-    FAILED,
     ChandrasekharWork,
     chandrasekhar_adjoint,
     chandrasekhar_filter,
     chandrasekhar_work,
 )
 from dsgekit.statespace.diffuse import Diffuse
-from dsgekit.statespace.joint import JointSystem, Prediction, empty_prediction, empty_system
+from dsgekit.statespace.joint import (
+    JointSystem,
+    Prediction,
+    empty_prediction,
+    empty_system,
+    mark_present,
+)
 from dsgekit.statespace.kalman import KalmanWork, kalman_adjoint, kalman_filter, kalman_work
-from dsgekit.statespace.volatility import Volatility
+from dsgekit.statespace.volatility import Volatility, has_break
 
 
 class Filter(NamedTuple):
@@ -32,38 +38,47 @@ def empty_filter(
     return Filter(
         empty_system(observables, states, dates),
         empty_system(observables, states, dates),
-        empty_prediction(observables, states),
-        chandrasekhar_work(observables, states, dates),
+        empty_prediction(observables, states, dates),
+        chandrasekhar_work(observables, states, dates, len(volatility.covariance)),
         kalman_work(observables, states, dates, volatility, diffuse),
     )
 
 
-@merged
+@inlined
+def _has_few_breaks(step: Prediction, volatility: Volatility, dates: int) -> bool:
+    """Where the missing series or the variances change often, the rank has no time to fall."""
+    breaks = 0
+    for t in range(1, dates):
+        breaks += step.switches[t + 1] > 0 or has_break(volatility, t)
+    return breaks <= 4 + dates // 8
+
+
+@unit
 def run_filter(
-    work: Filter, data: Floats, terms: Floats, weights: Floats, given_start: bool
+    work: Filter, data: Matrix, terms: Vector, weights: Vector, given_start: bool
 ) -> bool:
     """Fill `terms`. False if a forecast's variance is singular.
 
     The start is stationary unless `given_start`. Unless `weights` is empty, work.bar gets the
     derivatives of weights @ terms.
     """
-    system, bar, differentiate = work.system, work.bar, len(weights) > 0
-    complete = not given_start and len(work.general.volatility.ratios) == 0
-    for t in range(data.shape[0]):
-        for i in range(data.shape[1]):
-            complete &= not math.isnan(data[t, i])
-    settled = FAILED
-    if complete:
-        settled = chandrasekhar_filter(system, work.step, work.fast, data, terms, differentiate)
-    if settled == FAILED and not kalman_filter(
-        system, work.step, work.general, data, terms, given_start
-    ):
+    system, bar, step, volatility = work.system, work.bar, work.step, work.general.volatility
+    differentiate = len(weights) > 0
+    mark_present(step, data)
+    fast = (
+        not given_start
+        and _has_few_breaks(step, volatility, len(data))
+        and chandrasekhar_filter(system, step, work.fast, volatility, data, terms, differentiate)
+    )
+    if not fast and not kalman_filter(system, step, work.general, data, terms, given_start):
         return False
     if differentiate:
         for matrix in (bar.dynamics, bar.noise, bar.mean, bar.centre, bar.start):
             fill(matrix, 0.0)
-        if settled == FAILED:
-            kalman_adjoint(system, bar, work.step, work.general, weights, given_start)
+        fill(volatility.pull_t, 0.0)
+        fill(volatility.covariance_bar, 0.0)
+        if fast:
+            chandrasekhar_adjoint(system, bar, step, work.fast, volatility, weights)
         else:
-            chandrasekhar_adjoint(system, bar, work.step, work.fast, weights, settled)
+            kalman_adjoint(system, bar, step, work.general, weights, given_start)
     return True

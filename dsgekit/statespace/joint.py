@@ -11,9 +11,12 @@ A name that ends in `_bar` is the derivative of the weighted log likelihood by t
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from dsgekit.numerics.dense import add_product, add_scaled, multiply, padded, transpose
 from dsgekit.numerics.jit import Floats, compiled
-from dsgekit.numerics.packing import Matrix
+from dsgekit.numerics.packing import IntVector, Matrix
+from dsgekit.numerics.simd import entry
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -33,6 +36,9 @@ class Prediction(NamedTuple):
     dynamics_t: Matrix  # (n, m + n)
     tall: Matrix  # (m + n, n), scratch
     square: Matrix  # (m + n, m + n), scratch
+    present: Matrix  # (1 + dates, m), ones where there are data; the first row is zero
+    counts: IntVector  # by row of `present`, its ones
+    switches: IntVector  # by row of `present`, its differences from the row before
 
 
 def empty_system(observables: int, states: int, dates: int) -> JointSystem:
@@ -47,7 +53,7 @@ def empty_system(observables: int, states: int, dates: int) -> JointSystem:
     )
 
 
-def empty_prediction(observables: int, states: int) -> Prediction:
+def empty_prediction(observables: int, states: int, dates: int) -> Prediction:
     rows = observables + states
     return Prediction(
         padded(rows, rows),
@@ -55,7 +61,22 @@ def empty_prediction(observables: int, states: int) -> Prediction:
         padded(states, rows),
         padded(rows, states),
         padded(rows, rows),
+        padded(1 + dates, observables),
+        *np.zeros((2, 1 + dates), np.int64),
     )
+
+
+@compiled
+def mark_present(work: Prediction, data: Floats) -> None:
+    present = work.present
+    for t in range(len(data)):
+        count = switches = 0
+        for i in range(data.shape[1]):
+            seen = not math.isnan(entry(data, t, i))
+            present[t + 1, i] = seen
+            count += seen
+            switches += seen != entry(present, t, i)
+        work.counts[t + 1], work.switches[t + 1] = count, switches
 
 
 @compiled

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from dsgekit.numerics.dense import (
+    SINGULAR,
     add_product,
     copy,
     copy_columns,
@@ -13,9 +14,10 @@ from dsgekit.numerics.dense import (
     padded,
     transpose,
 )
-from dsgekit.numerics.jit import Floats, compiled, merged
-from dsgekit.numerics.packing import Matrices, Matrix
-from dsgekit.numerics.tiles import SINGULAR
+from dsgekit.numerics.jit import Floats, inlined
+from dsgekit.numerics.packing import Matrices, Matrix, Vector
+from dsgekit.numerics.units import unit
+from dsgekit.numerics.views import rows
 from dsgekit.statespace.diffuse import (
     Diffuse,
     directions_left,
@@ -40,7 +42,6 @@ class KalmanWork(NamedTuple):
     precision: Matrices  # (slots, m, m), of the observed values; zero where they are missing
     gain_t: Matrices  # (slots, m, m + n)
     surprise: Matrices  # (slots, 1, m), precision @ forecast error
-    observed: Matrix  # (m, m)
     residual: Matrix  # (m, m + n), scratch
     mean: Matrix  # (1, m + n)
     update: Matrices  # (2, n, m + n)
@@ -58,7 +59,6 @@ def kalman_work(
         padded(slots, m, m),
         padded(slots, m, m + n),
         padded(slots, 1, m),
-        padded(m, m),
         padded(m, m + n),
         padded(1, m + n),
         padded(2, n, m + n),
@@ -67,30 +67,15 @@ def kalman_work(
     )
 
 
-@compiled
-def _invert_observed(precision: Floats, observed: Floats, variance: Floats, row: Floats) -> float:
-    size = len(row)
-    for i in range(size):
-        for j in range(size):
-            missing = math.isnan(row[i]) or math.isnan(row[j])
-            observed[i, j] = (1.0 if i == j else 0.0) if missing else variance[i, j]
-    log_determinant = invert_positive(precision, observed)
-    for i in range(size):
-        if math.isnan(row[i]):
-            precision[i, i] = 0.0
-        else:
-            log_determinant += LOG_2PI
-    return log_determinant
-
-
-@merged
-def _observe(system: JointSystem, work: KalmanWork, t: int, row: Floats, joint: Floats) -> float:
+@inlined
+def _observe(system: JointSystem, step: Prediction, work: KalmanWork, t: int, row: Floats) -> float:
     """The log density of date t's data, or inf if their variance is singular.
 
     The state's mean given them is left in work.mean, and its variance in work.update[0].
     """
-    m, mean = len(row), work.mean
-    log_determinant = _invert_observed(work.precision[t], work.observed, joint, row)
+    m, mean, joint = len(row), work.mean, step.variance
+    log_determinant = invert_positive(work.precision[t], joint, rows(step.present, t + 1, 1))
+    log_determinant += step.counts[t + 1] * LOG_2PI
     for i in range(m):
         mean[0, i] = 0.0 if math.isnan(row[i]) else row[i] - system.mean[t, i] - mean[0, i]
     multiply(work.surprise[t], mean, work.precision[t])
@@ -103,24 +88,25 @@ def _observe(system: JointSystem, work: KalmanWork, t: int, row: Floats, joint: 
     for i in range(m):
         tied |= joint[i, i] * work.precision[t, i, i] > _CLOSELY_TIED
     if tied:
-        add_product(work.residual, joint[:m], -1.0, work.observed, work.gain_t[t])
+        add_product(work.residual, joint[:m], -1.0, joint, work.gain_t[t])
         add_product(work.gain_t[t], work.gain_t[t], 1.0, work.precision[t], work.residual)
     add_product(work.update[0], joint[m:], -1.0, joint[m:], work.gain_t[t])
     return math.inf if math.isnan(log_determinant) else -0.5 * (log_determinant + distance)
 
 
-@compiled
+@unit
 def kalman_filter(
     system: JointSystem,
     step: Prediction,
     work: KalmanWork,
-    data: Floats,
-    terms: Floats,
+    data: Matrix,
+    terms: Vector,
     given_start: bool,
 ) -> bool:
     """terms[t] = log p(data[t] | data[:t]). False if a forecast's variance is singular.
 
     With `given_start`, the filter starts from system.first_variance, and not from system.start.
+    `mark_present` must have seen the data.
     """
     m, n = data.shape[1], system.start.shape[0]
     mean, joint, volatility, diffuse = work.mean, step.variance, work.volatility, work.diffuse
@@ -153,7 +139,7 @@ def kalman_filter(
             for i in range(m):
                 patience = left if math.isnan(data[t, i]) else patience
         else:
-            terms[t] = _observe(system, work, t, data[t], joint)
+            terms[t] = _observe(system, step, work, t, data[t])
         if terms[t] == math.inf:
             return False
         copy_columns(work.state[t + 1], 0, mean, m, n)
@@ -164,7 +150,7 @@ def kalman_filter(
     return True
 
 
-@merged
+@inlined
 def _observe_adjoint(
     bar: JointSystem, work: KalmanWork, t: int, weight: float, joint_bar: Floats
 ) -> None:
@@ -173,7 +159,7 @@ def _observe_adjoint(
     With E = [-gain, I], the next variance is E J E' for the joint variance J. The gain minimises
     it, so the gain's own change drops out.
     """
-    m, n = work.observed.shape[0], bar.start.shape[0]
+    m, n = work.residual.shape[0], bar.start.shape[0]
     selector, mean_bar, surprise = work.update[0], work.mean, work.surprise[t, 0]
     fill(selector, 0.0)
     for i in range(n):
@@ -190,24 +176,23 @@ def _observe_adjoint(
         mean_bar[0, i] += weight * surprise[i]
 
 
-@compiled
+@unit
 def kalman_adjoint(
     system: JointSystem,
     bar: JointSystem,
     step: Prediction,
     work: KalmanWork,
-    weights: Floats,
+    weights: Vector,
     given_start: bool,
 ) -> None:
     """Add the derivatives of weights @ terms to `bar`, which starts at zero.
 
     On the way, bar.centre and bar.start hold those by each date's state.
     """
-    m, n = work.observed.shape[0], system.start.shape[0]
+    m, n = work.residual.shape[0], system.start.shape[0]
     mean_bar, joint_bar = work.mean, step.variance_bar
     volatility, diffuse = work.volatility, work.diffuse
-    for matrix in (volatility.pull_t, volatility.covariance_bar, diffuse.bar):
-        fill(matrix, 0.0)
+    fill(diffuse.bar, 0.0)
     for t in range(len(weights) - 1, -1, -1):
         if t < diffuse.counts[1]:
             fill(mean_bar, 0.0)

@@ -8,7 +8,13 @@ from dsgekit.errors import SolutionError
 from dsgekit.numerics.dense import padded
 from dsgekit.numerics.jit import Floats, entry_point
 from dsgekit.statespace.diffuse import diffuse_work, smooth_diffusely
-from dsgekit.statespace.joint import JointSystem, Prediction, empty_prediction, empty_system
+from dsgekit.statespace.joint import (
+    JointSystem,
+    Prediction,
+    empty_prediction,
+    empty_system,
+    mark_present,
+)
 from dsgekit.statespace.kalman import KalmanWork, kalman_filter, kalman_work
 from dsgekit.statespace.starts import rounding_floor
 from dsgekit.statespace.volatility import volatility_work
@@ -27,6 +33,7 @@ def _smooth(
     all the data. pulls[0, 0] is the same for the state before the first date, and pulls[1, 0] for
     that state's diffuse part."""
     m, n = data.shape[1], system.start.shape[0]
+    mark_present(step, data)
     if not kalman_filter(system, step, work, data, terms, False):
         return False
     diffuse_dates = work.diffuse.counts[1]
@@ -88,7 +95,7 @@ class Smoother:
     def __init__(self, observables: int, states: int, sources: int, dates: int) -> None:
         self._sizes, rows = (observables, states, sources), observables + states
         self._system = empty_system(observables, states, dates)
-        self._step = empty_prediction(observables, states)
+        self._step = empty_prediction(observables, states, dates)
         self._volatility = volatility_work(
             np.empty((0, 2), np.int64), padded(sources, sources), padded(sources, rows), dates
         )

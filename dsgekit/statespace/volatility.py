@@ -9,6 +9,7 @@ from dsgekit.numerics.dense import add_product, dot_rows, fill, multiply, padded
 from dsgekit.numerics.jit import Floats, Ints, compiled, inlined
 from dsgekit.numerics.lu import add_row
 from dsgekit.numerics.packing import IntMatrix, Matrix
+from dsgekit.numerics.simd import entry
 
 # As in Dynare, a shock with no more variance than this has no correlations to keep.
 NO_VARIANCE = 1e-14
@@ -72,23 +73,82 @@ def add_excess_noise(work: Volatility, t: int, joint: Floats) -> None:
 
 
 @compiled
+def _excess_adjoint(work: Volatility, t: int, a: int, b: int, excess_bar: float) -> None:
+    bar = work.covariance_bar
+    if a == b and not math.isnan(work.values[t, a]):
+        bar[a, a] -= excess_bar
+        return
+    (first, first_slope), (second, second_slope) = _ratio(work, t, a), _ratio(work, t, b)
+    bar[a, b] += excess_bar * (first * second - 1.0)
+    by_log_ratio = excess_bar * work.covariance[a, b] * first * second
+    bar[a, a] += by_log_ratio * first_slope
+    bar[b, b] += by_log_ratio * second_slope
+
+
+@inlined
+def _is_usual(work: Volatility, t: int, source: int) -> bool:
+    return bool(math.isnan(work.values[t, source]) and work.ratios[t, source] == 1.0)
+
+
+@compiled
 def excess_noise_adjoint(work: Volatility, t: int, joint_bar: Floats) -> None:
-    bar, pulled = work.covariance_bar, False
+    pulled = False
     for e in range(len(work.entries)):
         a, b = work.entries[e, 0], work.entries[e, 1]
-        (first, first_slope), (second, second_slope) = _ratio(work, t, a), _ratio(work, t, b)
-        replaced = a == b and not math.isnan(work.values[t, a])
-        if not replaced and first * second == 1.0 and first_slope == second_slope == 0.0:
+        if _is_usual(work, t, a) and _is_usual(work, t, b):
             continue
         if not pulled:
             multiply(work.scratch, work.loading_t, joint_bar)
             pulled = True
         add_row(work.pull_t, a, _excess(work, t, a, b), work.scratch, b)
-        excess_bar = dot_rows(work.loading_t, a, work.scratch, b)
-        if replaced:
-            bar[a, a] -= excess_bar
-        else:
-            bar[a, b] += excess_bar * (first * second - 1.0)
-            by_log_ratio = excess_bar * work.covariance[a, b] * first * second
-            bar[a, a] += by_log_ratio * first_slope
-            bar[b, b] += by_log_ratio * second_slope
+        _excess_adjoint(work, t, a, b, dot_rows(work.loading_t, a, work.scratch, b))
+
+
+@inlined
+def _changes(work: Volatility, t: int, source: int) -> bool:
+    """Whether the rule for a source differs from the date before. Before date 0 all are usual."""
+    if t == 0:
+        return not _is_usual(work, t, source)
+    value, earlier = entry(work.values, t, source), entry(work.values, t - 1, source)
+    if math.isnan(value) and math.isnan(earlier):
+        return bool(entry(work.ratios, t, source) != entry(work.ratios, t - 1, source))
+    return bool(value != earlier)
+
+
+@inlined
+def has_break(work: Volatility, t: int) -> bool:
+    found = False
+    for source in range(work.ratios.shape[1] if len(work.ratios) else 0):
+        found |= _changes(work, t, source)
+    return found
+
+
+@compiled
+def covariance_change(work: Volatility, t: int, change: Floats, sizes: Floats) -> bool:
+    """Date t's covariance less that of the date before, and the sum of their variances.
+
+    False if a variance that should change does not. Its derivative still may, which a factor of
+    the change cannot show.
+    """
+    fill(change, 0.0)
+    for a in range(len(sizes)):
+        sizes[a] = 0.0
+    for e in range(len(work.entries)):
+        a, b = work.entries[e, 0], work.entries[e, 1]
+        now, before = _excess(work, t, a, b), _excess(work, t - 1, a, b) if t else 0.0
+        change[a, b] = now - before
+        if a == b:
+            sizes[a] = 2.0 * work.covariance[a, a] + abs(now) + abs(before)
+            if _changes(work, t, a) and abs(now - before) <= 1e-6 * sizes[a]:
+                return False
+    return True
+
+
+@compiled
+def covariance_change_adjoint(work: Volatility, t: int, change_bar: Floats) -> None:
+    for e in range(len(work.entries)):
+        a, b = work.entries[e, 0], work.entries[e, 1]
+        if _changes(work, t, a) or _changes(work, t, b):
+            _excess_adjoint(work, t, a, b, change_bar[a, b])
+            if t:
+                _excess_adjoint(work, t - 1, a, b, -change_bar[a, b])

@@ -26,15 +26,15 @@ def test_autoregression_in_closed_form(rho):
 
 
 def test_the_fast_filter_stays_accurate_across_the_prior(smets_wouters, us_data):
-    """A missing last date forces the general filter, and leaves the earlier terms as they are."""
+    """Many later gaps force the general filter, and leave the earlier terms as they are."""
     rng, priors = np.random.default_rng(0), smets_wouters._spec.estimated.priors
-    ragged = us_data.copy()
-    ragged.iloc[-1] = np.nan
+    gappy = quarterly(**{name: np.tile(us_data[name], 2) for name in smets_wouters.observables})
+    gappy.iloc[len(us_data) :: 2] = np.nan
     for _ in range(25):
         values = {name: float(p.quantile(rng.uniform(0.05, 0.95))) for name, p in priors.items()}
         values[rng.choice(["rho_a", "rho_g", "rho_w", "rho_b"])] = 0.9999
-        fast, general = (smets_wouters.log_likelihood(d, values)[:-1] for d in (us_data, ragged))
-        assert_allclose(fast, general, rtol=1e-7, atol=1e-7)
+        fast, general = (smets_wouters.log_likelihood(d, values) for d in (us_data, gappy))
+        assert_allclose(fast, general[: len(fast)], rtol=1e-7, atol=1e-7)
 
 
 def test_stochastic_singularity_is_an_error():

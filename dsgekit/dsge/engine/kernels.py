@@ -8,6 +8,7 @@ from dsgekit.dsge.engine.newton import search_roots, solve_for_unknowns, unknown
 from dsgekit.dsge.engine.program import Program
 from dsgekit.numerics.sparse_lu import factor_by_pivoting, solve_by_pivoting
 from dsgekit.numerics.tape import Op, find_root
+from dsgekit.statespace.diffuse import DIFFUSE_KERNELS
 
 
 def needed_kernels(program: Program, initial_state: str | None) -> list[Any]:
@@ -21,4 +22,6 @@ def needed_kernels(program: Program, initial_state: str | None) -> list[Any]:
         kernels += [solve_for_unknowns, unknowns_adjoint]
     if initial_state == "wide":
         kernels += [wide_start, wide_start_adjoint]
+    if initial_state == "diffuse":
+        kernels += DIFFUSE_KERNELS
     return kernels

@@ -230,11 +230,6 @@ def _system_adjoint(engine: Engine, dates: int, stationary: bool) -> None:
             reduced_bar[i, n + j] = 2.0 * pull_t[j, i]
 
 
-@unit
-def _filter(work: Filter, data: Matrix, terms: Vector, weights: Vector, given_start: bool) -> bool:
-    return run_filter(work, data, terms, weights, given_start)
-
-
 @compiled
 def _fails(callback: int, backward: int) -> bool:
     return bool(call_address(callback, (backward,)) != Status.OK.value)
@@ -280,7 +275,7 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
         copy_columns(system.start, 0, system.noise[m:], m, n)
         sum_forward(system.start, solver.backward, engine.noise.square)
     data, given_start = engine.observations.data[:dates], wide or decomposed
-    if not _filter(engine.filter, data, engine.terms, weights, given_start):
+    if not run_filter(engine.filter, data, engine.terms, weights, given_start):
         return Status.SINGULAR_FORECAST
 
     if len(weights):

@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from dsgekit.numerics.jit import Floats, allocating
-from dsgekit.numerics.simd import LANES, add_products, fused, load, splat, store, times, total
+from dsgekit.numerics.simd import (
+    WIDE,
+    add_products,
+    fused,
+    load_wide,
+    splat_wide,
+    store,
+    times,
+    total,
+)
 
 
 class StepFailure(Exception):
@@ -14,9 +23,9 @@ class StepFailure(Exception):
 
 @allocating
 def _aligned(rows: int, columns: int) -> Floats:
-    width = (columns + LANES - 1) // LANES * LANES
-    memory = np.zeros(rows * width + LANES)
-    start = (LANES - np.int64(memory.ctypes.data) // 8 % LANES) % LANES
+    width = (columns + WIDE - 1) // WIDE * WIDE
+    memory = np.zeros(rows * width + WIDE)
+    start = (WIDE - np.int64(memory.ctypes.data) // 8 % WIDE) % WIDE
     return memory[start : start + rows * width].reshape((rows, width))
 
 
@@ -41,20 +50,20 @@ def _filter(
     likelihood, product = 0.0, 1.0
     for t in range(dates):
         for own in range(count):
-            place, spread, expected = t * count + own, splat(0.0), splat(0.0)
+            place, spread, expected = t * count + own, splat_wide(0.0), splat_wide(0.0)
             for i in range(size):
                 work[row, i] = design[t, own, i]
-            for j in range(0, work.shape[1], LANES):
-                a = b = c = d = splat(0.0)
+            for j in range(0, work.shape[1], WIDE):
+                a = b = c = d = splat_wide(0.0)
                 for i in range(0, rows, 4):
-                    a = fused(work[row, i], load(variance, i, j), a)
-                    b = fused(work[row, i + 1], load(variance, i + 1, j), b)
-                    c = fused(work[row, i + 2], load(variance, i + 2, j), c)
-                    d = fused(work[row, i + 3], load(variance, i + 3, j), d)
+                    a = fused(work[row, i], load_wide(variance, i, j), a)
+                    b = fused(work[row, i + 1], load_wide(variance, i + 1, j), b)
+                    c = fused(work[row, i + 2], load_wide(variance, i + 2, j), c)
+                    d = fused(work[row, i + 3], load_wide(variance, i + 3, j), d)
                 gain = fused(1.0, fused(1.0, a, b), fused(1.0, c, d))
                 store(gains, place, j, gain)
-                spread = add_products(gain, load(work, row, j), spread)
-                expected = add_products(load(work, mean, j), load(work, row, j), expected)
+                spread = add_products(gain, load_wide(work, row, j), spread)
+                expected = add_products(load_wide(work, mean, j), load_wide(work, row, j), expected)
             forecast = total(spread) + variances[t, own]
             if not 0.0 < forecast < math.inf:
                 return math.nan, gains, scaled[: t * count]
@@ -64,21 +73,26 @@ def _filter(
             likelihood, product = likelihood - 0.5 * error * error, product * factor
             if not 1e-100 < product < 1e100:
                 likelihood, product = likelihood + math.log(product), 1.0
-            for j in range(0, work.shape[1], LANES):
-                store(gains, place, j, times(factor, load(gains, place, j)))
-            for j in range(0, work.shape[1], LANES):
-                gain = load(gains, place, j)
-                store(work, mean, j, fused(error, gain, load(work, mean, j)))
+            for j in range(0, work.shape[1], WIDE):
+                store(gains, place, j, times(factor, load_wide(gains, place, j)))
+            for j in range(0, work.shape[1], WIDE):
+                gain = load_wide(gains, place, j)
+                store(work, mean, j, fused(error, gain, load_wide(work, mean, j)))
                 for i in range(size):
-                    store(variance, i, j, fused(-gains[place, i], gain, load(variance, i, j)))
+                    store(variance, i, j, fused(-gains[place, i], gain, load_wide(variance, i, j)))
         for i in range(size):
             work[mean, i] *= inertia[i]
             if plain:
                 variance[i, i] += shock[i, i]
                 continue
-            for j in range(0, work.shape[1], LANES):
-                both = times(inertia[i], load(work, roots, j))
-                store(variance, i, j, add_products(both, load(variance, i, j), load(noise, i, j)))
+            for j in range(0, work.shape[1], WIDE):
+                both = times(inertia[i], load_wide(work, roots, j))
+                store(
+                    variance,
+                    i,
+                    j,
+                    add_products(both, load_wide(variance, i, j), load_wide(noise, i, j)),
+                )
     return likelihood + math.log(product), gains, scaled
 
 
