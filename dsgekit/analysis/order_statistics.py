@@ -11,7 +11,7 @@ from dsgekit.numerics.jit import Floats, Ints, long_running, merged
 
 _BINS = 256  # a power of two
 _SAMPLE = 48  # values that set the bins' range; the two outer bins take what lies beyond
-_COLUMNS = 16  # taken side by side
+_COLUMNS = 16  # taken side by side; a power of two
 
 
 @merged
@@ -48,14 +48,21 @@ def _put_in_bins(block: Floats, limits: Floats, bins: Any, counts: Any) -> None:
             scale[c] = row[c] if row[c] > scale[c] else scale[c]
     for c in range(_COLUMNS):
         scale[c] = (_BINS - 1) / (scale[c] - low[c])
-    for i in range(len(block) // _COLUMNS):
-        row, own = block[i * _COLUMNS :], bins[i * _COLUMNS :]
-        # A length that the compiler does not know makes it vectorise, rather than unroll.
-        for c in range(len(low)):
-            place = (row[c] - low[c]) * scale[c]
+    # Only a long loop is vectorised, so the limits are repeated for several rows.
+    for j in range(_COLUMNS, len(low)):
+        low[j], scale[j] = low[j - _COLUMNS], scale[j - _COLUMNS]
+    any_absent = False
+    for first in range(0, len(block), len(low)):
+        rows, own = block[first : first + len(low)], bins[first:]
+        for j in range(len(rows)):
+            place = (rows[j] - low[j]) * scale[j]
             place = place if place > 0.0 else 0.0
-            own[c] = np.int32(place if place < _BINS - 1.0 else _BINS - 1.0) * _COLUMNS + c
-            absent[c] = row[c] if row[c] != row[c] else absent[c]
+            place = place if place < _BINS - 1.0 else _BINS - 1.0
+            own[j] = np.int32(place) * _COLUMNS + (j & (_COLUMNS - 1))
+            any_absent |= rows[j] != rows[j]
+    for j in range(len(block) if any_absent else 0):
+        if block[j] != block[j]:
+            absent[j % _COLUMNS] = np.nan
     for b in range(len(counts)):
         counts[b] = 0
     for b in bins:
@@ -82,10 +89,14 @@ def _fill(
         width = min(_COLUMNS, len(out) - first)
         for i in range(len(rows)):
             source, row = table[rows[i], start + first :], block[i * _COLUMNS :]
-            for c in range(width):
-                row[c] = source[c]
+            if width == _COLUMNS:
+                for c in range(_COLUMNS):
+                    row[c] = source[c]
+            else:
+                for c in range(width):
+                    row[c] = source[c]
         _put_in_bins(block, limits, bins, ends)
-        for b in range(len(ends) - _COLUMNS):
+        for b in range((_BINS - 1) * _COLUMNS):
             ends[b + _COLUMNS] += ends[b]
         # A bin that holds a rank gets the places that its values would have if all were sorted.
         for b in range(len(places)):
@@ -120,7 +131,7 @@ def order_statistics(table: Floats, rows: Ints, columns: range, ranks: Ints) -> 
     out, size = np.empty((len(columns), len(ranks))), len(rows) * _COLUMNS
     work = (
         np.zeros((2, size)),
-        np.empty((3, _COLUMNS)),
+        np.empty((3, 16 * _COLUMNS)),
         np.empty((2, size), np.uint32),
         np.empty((2, _BINS * _COLUMNS), np.uint32),
         np.empty((_COLUMNS, len(ranks)), np.int64),
