@@ -19,8 +19,15 @@ _OPEN = "fit = dk.open_run(run)"
 _WORKERS = """
 from functools import partial
 from dsgekit.runs.workers import start_workers
+code = '''
+import time
+try:
+    import dsgekit.dsge.samplers.replica_exchange.sampler
+except ImportError:
+    import dsgekit.inference.dsge_run
+time.sleep(2)
+'''
 with start_workers(None) as pool:
-    code = "import time, dsgekit; dsgekit.estimate; time.sleep(2)"
     dict(pool.run({str(k): partial(exec, code, {}) for k in range(pool.count)}))
 """
 _PLOTS = """

@@ -17,7 +17,6 @@ from dsgekit.data.sample import locate
 from dsgekit.errors import require_count, require_seed, warn_of
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.dynamics import Dynamics
-from dsgekit.fit.families import run_estimator
 
 
 class ForecastsAndHistory(Dynamics):
@@ -38,6 +37,9 @@ class ForecastsAndHistory(Dynamics):
         if origin == index[-1] and estimates.last_date in self.dates:
             return estimates
         if origin not in self._repeated:
+            # Imported late: a process that only draws a fit needs no estimator.
+            from dsgekit.fit.families import run_estimator
+
             request = estimates.inputs_at_origin(origin)
             options = replace(request.options, workers=workers, progress=progress)
             again = run_estimator(replace(request, options=options))

@@ -1,6 +1,6 @@
 """Figures of a forecast contest."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.errors import OptionError, require_known
-from dsgekit.evaluate.contest import Contest
-from dsgekit.evaluate.tables import ABSOLUTE, MEASURES
 from dsgekit.plots.layout import date_axis, label, legend_below, palette, panels, styled, times
 
+# Contests import every estimator, which a process that only draws can do without.
+if TYPE_CHECKING:
+    from dsgekit.evaluate.contest import Contest
 
-def _at(contest: Contest, score: str, horizon: int, variables: Names) -> xr.DataArray:
+
+def _at(contest: "Contest", score: str, horizon: int, variables: Names) -> xr.DataArray:
     if horizon not in contest.scores["horizon"].to_numpy().tolist():
         raise OptionError(
             f"The contest has the horizons 1 to {contest.scores.sizes['horizon']}, not {horizon!r}."
@@ -24,7 +26,7 @@ def _at(contest: Contest, score: str, horizon: int, variables: Names) -> xr.Data
 
 @styled
 def pit_histograms(
-    contest: Contest,
+    contest: "Contest",
     horizon: int = 1,
     *,
     variables: Names = None,
@@ -55,7 +57,7 @@ def pit_histograms(
 
 @styled
 def cumulative_scores(
-    contest: Contest,
+    contest: "Contest",
     benchmark: str,
     measure: str = "log_score",
     horizon: int = 1,
@@ -64,6 +66,8 @@ def cumulative_scores(
     models: Names = None,
 ) -> Figure:
     """Each model's gain over the benchmark, added up over origins. A rising line is better."""
+    from dsgekit.evaluate.tables import ABSOLUTE, MEASURES
+
     require_known([measure], [name for name in MEASURES if name not in ABSOLUTE], "measure")
     require_known([benchmark], contest.models, "model")
     scores = _at(contest, MEASURES[measure], horizon, variables)

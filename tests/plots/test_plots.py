@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import dsgekit as dk
 from dsgekit.plots.layout import label, styled
 from dsgekit.plots.pictures import png
 from dsgekit.plots.responses import Bands, Heatmaps, Surfaces
+from tests.support import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +94,8 @@ def test_a_figure_that_has_shown_another_shock_is_as_a_new_one(small_fit, kind):
 def test_the_quick_picture_is_matplotlibs(small_fit):
     ours, theirs = (dk.plots.parameter_paths(small_fit, parameters="rho") for _ in range(2))
     assert (_pixels(png(ours)) == _by_matplotlib(theirs)).all()
+
+
+def test_a_process_that_draws_imports_no_compiler_of_models():
+    code = "import sys, dsgekit.plots.run_figures; sys.exit('sympy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
