@@ -31,7 +31,7 @@ from dsgekit.statespace.system import LinearSystem
 from dsgekit.var.estimates import VarEstimates
 
 _NUMBERS_IN_A_BATCH = 500_000
-_DRAWS_IN_A_BATCH = 128  # of a thread's
+_DRAWS_A_THREAD, _VALUES_A_THREAD = 128, 300_000  # at a time
 _Compute = Callable[[LinearSystem], xr.DataArray]
 
 
@@ -75,7 +75,7 @@ class Dynamics:
                         (solver.draws(date, draws) for date in dates),
                         lambda rows: values(solver.systems(rows)),
                         likes[0].shape,
-                        max(min(batch // 4, _NUMBERS_IN_A_BATCH // size, _DRAWS_IN_A_BATCH), 1),
+                        max(min(batch // 4, _VALUES_A_THREAD // size, _DRAWS_A_THREAD), 1),
                         quantiles,
                         run,
                     )
