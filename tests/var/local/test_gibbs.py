@@ -3,6 +3,7 @@ algorithm written out in full, with a dense factor at every date."""
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -141,9 +142,10 @@ def test_diagnostics_agree_with_arviz():
     draws[0, :300, 4] += 1
     draws[..., 1] = draws[..., 1].round()
     ours = convergence_statistics(draws)
-    assert_allclose(ours["ess_bulk"], diagnostics.effective_size(draws), rtol=0.03)
-    assert_allclose(ours["r_hat"], diagnostics.r_hat(draws), rtol=1e-6)
-    assert_allclose(ours["mcse_mean"], diagnostics.standard_error(draws), rtol=0.02)
+    chains = np.moveaxis(draws, 2, 0)
+    assert_allclose(ours["ess_bulk"], array_stats.ess(chains, method="bulk"), rtol=1e-6)
+    assert_allclose(ours["r_hat"], array_stats.rhat(chains, method="rank"), rtol=1e-6)
+    assert_allclose(ours["mcse_mean"], array_stats.mcse(chains, method="mean"), rtol=1e-6)
     assert_allclose(ours["inefficiency"][[0, 2]], [1, 19], rtol=0.25)
     assert ours["geweke"][4] > 2 and np.std(
         convergence_statistics(rng.normal(size=(2, 300, 500)))["geweke"]
