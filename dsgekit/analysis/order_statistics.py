@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from dsgekit.numerics.jit import Floats, Ints, long_running, merged
+from dsgekit.numerics.jit import Floats, Ints, inlined, long_running
 
 _BINS = 256  # a power of two
 _SAMPLE = 48  # values that set the bins' range; the two outer bins take what lies beyond
 _COLUMNS = 16  # taken side by side; a power of two
 
 
-@merged
+@inlined
 def _select(values: Floats, span: tuple[Any, Any], rank: int) -> float:
     """Hoare's FIND, between two places."""
     first, last = span
@@ -35,7 +35,7 @@ def _select(values: Floats, span: tuple[Any, Any], rank: int) -> float:
     return float(values[rank])
 
 
-@merged
+@inlined
 def _put_in_bins(block: Floats, limits: Floats, bins: Any, counts: Any) -> None:
     """limits[2] is left NaN for a column that has one."""
     low, scale, absent = limits[0], limits[1], limits[2]

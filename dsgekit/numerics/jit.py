@@ -81,6 +81,3 @@ def compiled(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """As `compiled`, for a kernel so short that a call would cost as much as its work."""
     return _callee(function, inline=True)
-
-
-merged = inlined

@@ -139,6 +139,8 @@ class _PythonSteps:
         return Status.OK
 
     def start(self, backward: bool) -> Status:
+        if self.skips_qz:
+            return Status.UNIT_ROOT
         try:
             return self.filter_start.backward() if backward else self.filter_start.forward()
         except (ValueError, np.linalg.LinAlgError):
@@ -256,7 +258,7 @@ class Evaluator:
         return np.concatenate([[0], self._target.tally[1:]])
 
     def determinacy(self, point: Floats, without_qz: bool = False) -> Status:
-        """Solve at unconstrained coordinates. Without QZ, a root near one is UNDECIDED."""
+        """Solve at unconstrained coordinates. Without QZ, a root near one is refused."""
         self._helper.skips_qz = without_qz
         # Only a filter that is started refuses a unit root.
         weights = np.zeros(int(self.compiled.initial_state == "stationary"))

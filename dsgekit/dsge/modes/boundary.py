@@ -85,11 +85,15 @@ class BoundaryFinder:
         """
         if not self._fails(outside):
             return None
-        move = outside - inside
-        crossing = inside + _share_inside(inside, move, self._fails) * move
+        # Bisection homes in on the points that need QZ, which is fifty times as slow.
+        move, quick = outside - inside, self._determinacy(inside, without_qz=True) == Status.OK
+
+        def crossed(point: Floats) -> bool:
+            return self._determinacy(point, quick) != Status.OK
+
+        crossing = inside + _share_inside(inside, move, crossed) * move
         nudge = _INSET * move / np.linalg.norm(np.linalg.solve(self._factor, move))
         origin, kind = crossing - nudge, self._determinacy(crossing + nudge)
-        # Bisection homes in on the points that need QZ, which is ten times as slow.
         quick = self._determinacy(origin, without_qz=True) == Status.OK
         if not quick and self._fails(origin):
             return None
@@ -100,10 +104,6 @@ class BoundaryFinder:
             return None
         # In a corner, a boundary of another kind may be as near.
         steps = steps[kinds == (kind if kind in failures else failures[0])]
-
-        def crossed(point: Floats) -> bool:
-            return self._determinacy(point, quick) != Status.OK
-
         shares = np.array([_share_inside(origin, step, crossed) for step in steps])
         exits = steps * shares[:, None]
         normal = -(exits / (exits**2).sum(axis=1, keepdims=True)).sum(axis=0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,14 +26,18 @@ class Mode:
     boundaries: Sequence[Boundary] = ()  # those that it rises to, or that its mass may reach
     hits: float = 0.0  # the random starts that led to it
 
-    @property
+    @cached_property
+    def whitener(self) -> Floats:
+        return np.linalg.inv(self.factor)
+
+    @cached_property
     def log_mass(self) -> float:
         """By the Laplace approximation, up to a constant."""
         return self.log_density + float(np.linalg.slogdet(self.factor)[1])
 
     def distance(self, point: Floats) -> float:
         """In standard deviations."""
-        return float(np.linalg.norm(np.linalg.solve(self.factor, point - self.location)))
+        return float(np.linalg.norm(self.whitener @ (point - self.location)))
 
 
 @dataclass(frozen=True)

@@ -105,9 +105,12 @@ class ModeFinder:
         return Mode(location, value, factor, active)
 
     def _maximise(self, start: Floats, factor: Floats, lowest: float) -> Optimum:
-        whiteners = [np.linalg.inv(mode.factor) for mode in self.modes]
-        radius = max(_SAME_MODE_SHARE * math.sqrt(len(start)), _SAME_MODE)
-        limit, reached = self._evaluator.tally.sum() + _PATIENCE * max(len(start), 10), -math.inf
+        size, modes = len(start), self.modes
+        whiteners = np.reshape([mode.whitener for mode in modes], (-1, size))
+        centres = np.reshape([mode.whitener @ mode.location for mode in modes], (-1, size))
+        ceilings = np.array([mode.log_density + _WELL_ABOVE for mode in modes])
+        radius = max(_SAME_MODE_SHARE * math.sqrt(size), _SAME_MODE)
+        limit, reached = self._evaluator.tally.sum() + _PATIENCE * max(size, 10), -math.inf
 
         def objective(point: Floats, gradient: Floats) -> float:
             nonlocal reached
@@ -117,9 +120,9 @@ class ModeFinder:
             return value
 
         def stop_at_known(point: Floats) -> None:
-            for place, (mode, whitener) in enumerate(zip(self.modes, whiteners, strict=True)):
-                near = radius if reached < mode.log_density + _WELL_ABOVE else _SAME_MODE
-                if np.sum((whitener @ (point - mode.location)) ** 2) < near**2:
+            positions = (whiteners @ point).reshape(-1, size) - centres
+            for place, square in enumerate((positions * positions).sum(axis=1).tolist()):
+                if square < (radius if reached < ceilings[place] else _SAME_MODE) ** 2:
                     raise _Known(place)
 
         optimiser = Optimiser(self._evaluator, objective, factor, callback=stop_at_known)
