@@ -1,7 +1,11 @@
+from collections import Counter
+
 import hypothesis
 import pytest
 
 import dsgekit as dk
+from dsgekit.dsge.samplers import tuning
+from dsgekit.dsge.samplers.replica_exchange import chains
 from tests.support import estimate, open_run
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -29,3 +33,20 @@ def small_run(tmp_path_factory, us_data):
 @pytest.fixture(scope="session")
 def small_fit(small_run):
     return open_run(small_run)
+
+
+@pytest.fixture(params=["trained", "hardly trained"])
+def surrogate(request, monkeypatch):
+    """Gives even the cheapest model one, and checks that it moved the chains."""
+    counts, take_in = Counter(), chains.take_in_examples
+
+    def counting(anchor, runs):
+        counts["sweeps"] += sum(len(run.points) for run in runs)
+        counts["renewals"] += sum(run.moves.renewals for run in runs)
+        take_in(anchor, runs)
+
+    monkeypatch.setattr(chains, "take_in_examples", counting)
+    monkeypatch.setattr(tuning, "WORK_WORTH_A_SURROGATE", 0)
+    monkeypatch.setattr(tuning, "TRAINING_STEPS", 250 if request.param == "trained" else 3)
+    yield
+    assert counts["renewals"] > (0.6 if request.param == "trained" else 0.02) * counts["sweeps"]

@@ -13,7 +13,7 @@ import dsgekit as dk
 from dsgekit.cli.main import main
 from dsgekit.dsge.estimator import run
 from dsgekit.dsge.samplers import tuning
-from dsgekit.dsge.samplers.nuts import nuts_transition
+from dsgekit.dsge.samplers.moves import move_steps
 from dsgekit.dsge.samplers.random_walk import random_walk_steps
 from dsgekit.dsge.samplers.replica_exchange.chains import Chains
 from dsgekit.runs import progress
@@ -78,7 +78,7 @@ def test_every_command_reports(listen, monkeypatch):
 
 
 def test_long_kernels_let_the_heartbeat_run():
-    assert nuts_transition.targetoptions["nogil"] and random_walk_steps.targetoptions["nogil"]
+    assert move_steps.targetoptions["nogil"] and random_walk_steps.targetoptions["nogil"]
 
 
 def _stage():

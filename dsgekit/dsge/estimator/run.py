@@ -23,8 +23,10 @@ from dsgekit.dsge.modes.mode_search import infeasible_dates
 from dsgekit.dsge.problem import EstimationProblem
 from dsgekit.dsge.samplers.gibbs import sample_by_gibbs
 from dsgekit.dsge.samplers.gibbs_chain import drifting_shocks
+from dsgekit.dsge.samplers.jumps import count_jumps
 from dsgekit.dsge.samplers.metropolis import sample_by_metropolis
 from dsgekit.dsge.samplers.mode_only import find_modes
+from dsgekit.dsge.samplers.moves import move_steps
 from dsgekit.dsge.samplers.replica_exchange.sampler import sample_by_replica_exchange
 from dsgekit.dsge.samplers.replica_exchange.warm_start import sample_from_warm_start
 from dsgekit.errors import OptionError, SolutionError, require_known, warn_of
@@ -52,7 +54,11 @@ _SAMPLERS: dict[str, Sampler] = {
     "mode": find_modes,
 }
 # By sampler, its kernels that are compiled along with the likelihood's.
-_SAMPLER_KERNELS: dict[str, list[Any]] = {"nuts": [], "metropolis": [], "mode": []}
+_SAMPLER_KERNELS: dict[str, list[Any]] = {
+    "nuts": [move_steps],
+    "metropolis": [count_jumps],
+    "mode": [],
+}
 
 
 @dataclass(frozen=True)

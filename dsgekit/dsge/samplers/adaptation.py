@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dsgekit.dsge.samplers import tuning
-from dsgekit.dsge.samplers.mixture import Mixture
+from dsgekit.dsge.samplers.mixture import Members, Mixture
 from dsgekit.numerics.jit import Floats, Ints
 
 
@@ -85,12 +85,12 @@ def _matrix_power(matrix: Floats, power: float) -> Floats:
 
 def _without_spikes(forces: Floats, shares: Floats) -> Floats:
     """One draw in a narrow neck must not set the scale of the whole."""
-    squares = (forces**2).sum(axis=1) + 1e-300
+    squares = np.einsum("ij,ij->i", forces, forces) + 1e-300
     typical = max(np.exp(shares @ np.log(squares) / shares.sum()), 1)
     return forces * np.sqrt(tuning.MAX_SQUARED_GRADIENT * typical / squares).clip(max=1)[:, None]
 
 
-def _fitted_stretch(positions: Floats, forces: Floats, shares: Floats) -> Floats:
+def fitted_stretch(positions: Floats, forces: Floats, shares: Floats) -> Floats:
     """A root of the geometric mean of the draws' covariance and the inverse of their gradients'.
 
     Stan takes the first alone. This mean is exact for a normal density as soon as there are more
@@ -115,6 +115,13 @@ def _fitted_shift(positions: Floats, forces: Floats, shares: Floats, normals: Fl
     return (shares @ positions + pull) / (shares.sum() + tuning.CENTRE_INERTIA * len(pull))
 
 
+def _about_each_date(members: Members, ends: Ints) -> Floats:
+    """The positions less their own date's mean, which few draws do not tell."""
+    cuts = np.searchsorted(members.rows, ends[:-1])
+    parts = zip(np.split(members.shares, cuts), np.split(members.positions, cuts), strict=True)
+    return np.concatenate([own - shares @ own / (shares.sum() + 5) for shares, own in parts])
+
+
 def _fit_groups(
     mixture: Mixture, parts: Sequence[Transitions], groups: Iterable[Ints]
 ) -> tuple[Mixture, Floats]:
@@ -122,23 +129,20 @@ def _fit_groups(
     draws, ends = Transitions.joined(parts), np.cumsum([len(part) for part in parts])
     worth = np.where(np.arange(len(draws)) < ends[0], 1, tuning.NEIGHBOUR_WORTH)
     normals = np.reshape([b.normal for b in mixture.boundaries], (-1, draws.points.shape[1]))
-    shares, slopes = mixture.responsibilities(draws.points)
+    members = mixture.members(draws.points, draws.gradients)
     centres, factors = mixture.centres.copy(), mixture.aligned.copy()
-    positions, forces = mixture.positions(draws.points), (draws.gradients + slopes) @ factors
-    # About each date's own mean, which few draws do not tell.
-    centred = positions.copy()
-    for rows in np.split(np.arange(len(draws)), ends[:-1]):
-        own = shares[:, None, rows]
-        centred[:, rows] -= own @ positions[:, rows] / (own.sum(axis=2, keepdims=True) + 5)
     for group in groups:
-        used = shares[group] > 1e-3
-        share, force = shares[group][used], forces[group][used]
-        if share.sum() > 2:
-            placed, across = (shares * worth)[group][used], (normals @ factors[group[0]]).T
-            shift = _fitted_shift(positions[group][used], force, placed, across)
+        rows, shares, positions, forces = map(
+            np.concatenate, zip(*(members[k] for k in group), strict=True)
+        )
+        if shares.sum() > 2:
+            across = (normals @ factors[group[0]]).T
+            shift = _fitted_shift(positions, forces, shares * worth[rows], across)
+            centred = np.concatenate([_about_each_date(members[k], ends) for k in group])
             centres[group] += factors[group] @ shift
-            factors[group] = factors[group] @ _fitted_stretch(centred[group][used], force, share)
-    return replace(mixture, centres=centres, factors=factors), shares @ worth
+            factors[group] = factors[group] @ fitted_stretch(centred, forces, shares)
+    counts = np.array([own.shares @ worth[own.rows] for own in members])
+    return replace(mixture, centres=centres, factors=factors), counts
 
 
 def fit_mixture(
@@ -166,7 +170,7 @@ def _least_normal_direction(
     roots = np.sqrt(shares / shares.sum())[:, None]
     design = roots * np.c_[positions, np.ones(len(positions))]
     forces = roots * _without_spikes(forces, shares)
-    residuals = forces - design @ np.linalg.lstsq(design, forces, rcond=None)[0]
+    residuals = forces - design @ np.linalg.lstsq(design.T @ design, design.T @ forces)[0]
     variances, directions = np.linalg.eigh(residuals.T @ residuals)
     return float(variances[-1]), directions[:, -1]
 
@@ -176,15 +180,11 @@ def _split(mixture: Mixture, draws: Transitions) -> Mixture:
 
     A normal density's gradient is linear. Where it is not, there lies a shoulder, a skew or a bend.
     """
-    shares, slopes = mixture.responsibilities(draws.points)
     fewest = tuning.SPLIT_DRAWS * max(draws.points.shape[1], 20)
     candidates = {
-        k: _least_normal_direction(
-            np.linalg.solve(mixture.factors[k], (draws.points - mixture.centres[k]).T).T,
-            (draws.gradients + slopes[k]) @ mixture.factors[k],
-            shares[k],
-        )
-        for k in np.flatnonzero(shares.sum(axis=1) > fewest).tolist()
+        k: _least_normal_direction(own.positions, own.forces, own.shares)
+        for k, own in enumerate(mixture.members(draws.points, draws.gradients))
+        if own.shares.sum() > fewest
     }
     worst = max(candidates, key=lambda k: candidates[k][0], default=None)
     if worst is None or candidates[worst][0] < tuning.SPLIT_EXCESS:

@@ -217,10 +217,12 @@ class _Chain:
             sampling,
             rng,
         )
-        target = TARGET_ACCEPTANCE[sampling.sampler] if phase.adapts_steps else None
-        self.replica = Replica(self.volatility.problem, self.volatility.evaluator, settings, target)
+        target = TARGET_ACCEPTANCE[sampling.sampler]
+        self.replica = Replica(
+            self.volatility.problem, self.volatility.evaluator, settings, phase, target
+        )
         self.point = self.replica.start(start.point, start.chain, rng).point
-        self._number, self._phase = start.chain, phase
+        self._number = start.chain
 
     @property
     def state(self) -> GibbsState:
@@ -237,11 +239,9 @@ class _Chain:
                 "The likelihood is singular at a draw of the shock standard deviations."
             )
         if self._sampling.sampler == "nuts":
-            state = self.replica.nuts_step(state, self._rng)
+            state = self.replica.sweep(state, self._rng)
         else:
             state = self.replica.random_walk_steps(state, self._sampling.thin, self._rng)
-        if self._phase.jumps:
-            state = self.replica.mode_jumps(state, self._rng)
         self.point = state.point
 
     def draw_shock_sds(self) -> None:

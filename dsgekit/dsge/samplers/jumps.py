@@ -9,54 +9,71 @@ import math
 import numpy as np
 
 from dsgekit.dsge.engine.evaluator import Evaluator
-from dsgekit.dsge.engine.log_density import log_density
 from dsgekit.dsge.samplers import tuning
 from dsgekit.dsge.samplers.mixture import Mixture
-from dsgekit.dsge.samplers.responsibility import Components, find_responsibilities, propose_jump
-from dsgekit.numerics.jit import Floats, Ints, long_running
+from dsgekit.dsge.samplers.responsibility import Components, propose_jump
+from dsgekit.dsge.samplers.surrogate.density import either_density
+from dsgekit.numerics.jit import Floats, long_running
+from dsgekit.numerics.packing import IntVector, Matrix, Vector, pack, packed
+from dsgekit.numerics.units import unit
+
+# For its source, its target and its acceptance.
+JUMP_UNIFORMS = 3
 
 
-@long_running
-def _jump_steps(
-    handle: Ints,
-    weights: Floats,
+def jump_memories(mixture: Mixture) -> Floats:
+    """For each jump of a sweep, how much of the standardised position it keeps."""
+    outside = min((1 - mixture.weights.max()) / tuning.WEIGHT_FOR_MAX_JUMPS, 1)
+    count = math.ceil(tuning.MAX_JUMPS * math.sqrt(outside)) if len(mixture) > 1 else 0
+    return np.where(np.arange(count) == 0, 1.0, tuning.JUMP_MEMORY)
+
+
+@unit
+def jump_steps(
+    handle: IntVector,
+    weights: Vector,
     components: Components,
-    point: Floats,
+    point: Vector,
     value: float,
-    memory: float,
-    noise: Floats,
-    uniforms: Floats,
-) -> int:
-    """Move `point`, whose log density is `value`, in place. Returns the number accepted."""
+    memories: Vector,
+    noise: Matrix,
+    uniforms: Vector,
+) -> tuple[float, int]:
+    """Move `point`, whose log density is `value`, in place. Returns the new log density, and the
+    number of jumps accepted."""
     accepted = 0
-    for step in range(len(noise)):
-        proposal = noise[step]
-        log_ratio = propose_jump(
-            components, point, memory if step else 1.0, uniforms[step], proposal
-        )
-        proposed = log_density(handle, weights, proposal, point[:0], True)
-        if math.log(uniforms[step, 2]) < proposed - value + log_ratio:
+    for step in range(len(memories)):
+        proposal, own = noise[step], uniforms[JUMP_UNIFORMS * step :]
+        log_ratio = propose_jump(components, point, memories[step], own, proposal)
+        proposed = either_density(handle, weights, proposal, point[:0])
+        if math.log(own[2]) < proposed - value + log_ratio:
             value, accepted = proposed, accepted + 1
             for i in range(len(point)):
                 point[i] = proposal[i]
-    return accepted
+    return value, accepted
+
+
+@long_running
+def count_jumps(
+    handle: IntVector,
+    weights: Vector,
+    table: IntVector,
+    point: Vector,
+    value: float,
+    memories: Vector,
+    noise: Matrix,
+    uniforms: Vector,
+) -> int:
+    components = packed(table, Components)
+    return jump_steps(handle, weights, components, point, value, memories, noise, uniforms)[1]
 
 
 class Jumps:
-    """One chain's use of a mixture."""
+    """One chain's jumps, where they are made apart from NUTS."""
 
     def __init__(self, mixture: Mixture) -> None:
-        self.components = mixture.components()
-        outside = min((1 - mixture.weights.max()) / tuning.WEIGHT_FOR_MAX_JUMPS, 1)
-        self.count = math.ceil(tuning.MAX_JUMPS * math.sqrt(outside)) if len(mixture) > 1 else 0
-
-    def draw_component(self, point: Floats, rng: np.random.Generator) -> int:
-        """With the probabilities of their responsibilities."""
-        logs = self.components.log_responsibilities
-        if len(logs) == 1:
-            return 0
-        find_responsibilities(self.components, point)
-        return int((logs + rng.gumbel(size=len(logs))).argmax())
+        self._components, self._memories = mixture.components(), jump_memories(mixture)
+        self._table = pack(self._components)
 
     def run(
         self,
@@ -67,16 +84,10 @@ class Jumps:
         rng: np.random.Generator,
     ) -> tuple[Floats, int]:
         """From a point with this log density. Returns the last point, and the jumps accepted."""
-        point, noise = point.copy(), rng.normal(size=(self.count, len(point)))
-        accepted = _jump_steps(
-            evaluator.handle,
-            weights,
-            self.components,
-            point,
-            value,
-            tuning.JUMP_MEMORY,
-            noise,
-            rng.random((self.count, 3)),
+        point, count = point.copy(), len(self._memories)
+        noise, uniforms = rng.normal(size=(count, len(point))), rng.random(JUMP_UNIFORMS * count)
+        accepted = count_jumps(
+            evaluator.handle, weights, self._table, point, value, self._memories, noise, uniforms
         )
         evaluator.check_interrupted()
         return point, accepted

@@ -7,9 +7,11 @@ those that are far from normal.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from dsgekit.dsge.modes.boundary import Boundary, distinct
 from dsgekit.dsge.modes.mode import HEAVY_SHARE, Mode, laplace_shares
@@ -18,7 +20,21 @@ from dsgekit.dsge.samplers.responsibility import (
     DEGREES_OF_FREEDOM,
     Components,
 )
+from dsgekit.numerics.dense import padded
 from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.numerics.vectors import as_padded
+
+# A point with less responsibility than this does not count for a component.
+_SMALLEST_SHARE = 0.01
+
+
+class Members(NamedTuple):
+    """The points for which a component is responsible, in its standardised coordinates."""
+
+    rows: Ints
+    shares: Floats
+    positions: Floats
+    forces: Floats  # the gradients of the log of the density times the component's responsibility
 
 
 @dataclass(frozen=True)
@@ -64,7 +80,7 @@ class Mixture:
         """Two narrower ones in its place, on either side along this standardised direction."""
         order, pair = np.r_[np.arange(len(self)), component], [component, -1]
         centres, factors, weights = self.centres[order], self.factors[order], self.weights[order]
-        offset = 0.7 * self.factors[component] @ direction
+        offset, factors[pair] = 0.7 * self.aligned[component] @ direction, self.aligned[component]
         centres[pair] += [offset, -offset]
         factors[pair] -= 0.4 * np.outer(offset, direction)
         weights[pair] /= 2
@@ -96,43 +112,58 @@ class Mixture:
         with np.errstate(divide="ignore", invalid="ignore"):
             log_targets = np.log(targets / targets.sum(axis=1, keepdims=True))
         log_peaks = np.log(self.weights) - self._log_volumes
-        given = (
-            self.centres,
-            self._whiteners,
-            self.aligned,
+        return Components(
+            np.ascontiguousarray(self.centres),
+            as_padded(self._whiteners),
+            as_padded(self._whiteners.mT),
+            as_padded(self.aligned.mT),
             self._log_volumes,
             log_peaks,
             log_targets,
+            np.full((2, self.centres.shape[1]), np.nan),
+            padded(2, *self.centres.shape),
+            np.zeros((2, len(self))),
+            np.zeros((2, len(self))),
+            padded(1, self.centres.shape[1]),
         )
-        work = np.zeros(self.centres.shape), np.zeros(len(self)), np.zeros(len(self))
-        return Components(*map(np.ascontiguousarray, (*given, *work)))
 
-    def positions(self, points: Floats) -> Floats:
-        """Standardised, by (component, point)."""
-        return (points - self.centres[:, None]) @ self._whiteners.transpose(0, 2, 1)
+    def positions(self, component: int, points: Floats) -> Floats:
+        """Standardised."""
+        return (points - self.centres[component]) @ self._whiteners[component].T
 
-    def _log_densities(self, positions: Floats) -> Floats:
-        tails = np.log1p((positions**2).sum(axis=2) / DEGREES_OF_FREEDOM)
-        power = (DEGREES_OF_FREEDOM + positions.shape[2]) / 2
+    def _squared_distances(self, points: Floats) -> Floats:
+        """By (component, point)."""
+        positions = (self.positions(k, points) for k in range(len(self)))
+        return np.array([np.einsum("ij,ij->i", own, own) for own in positions])
+
+    def _log_densities(self, squares: Floats) -> Floats:
+        power = (DEGREES_OF_FREEDOM + self.centres.shape[1]) / 2
+        tails = np.log1p(squares / DEGREES_OF_FREEDOM)
         return (np.log(self.weights) - self._log_volumes)[:, None] - power * tails
 
-    def responsibilities(self, points: Floats) -> tuple[Floats, Floats]:
-        """By (component, point), with the gradients of their logs."""
-        positions = self.positions(points)
-        logs = self._log_densities(positions)
-        shares = np.exp(logs - np.logaddexp.reduce(logs))
-        slopes = (DEGREES_OF_FREEDOM + points.shape[1]) / (
-            DEGREES_OF_FREEDOM + (positions**2).sum(axis=2, keepdims=True)
-        )
-        gradients = -slopes * (positions @ self._whiteners)
-        return shares, gradients - (shares[:, :, None] * gradients).sum(axis=0)
+    def members(self, points: Floats, gradients: Floats) -> list[Members]:
+        """By component, of points at which the log density has these gradients."""
+        squares = self._squared_distances(points)
+        shares = softmax(self._log_densities(squares), axis=0)
+        slopes = (DEGREES_OF_FREEDOM + points.shape[1]) / (DEGREES_OF_FREEDOM + squares)
+        rows = [np.flatnonzero(own > _SMALLEST_SHARE) for own in shares]
+        positions = [self.positions(k, points[own]) for k, own in enumerate(rows)]
+        pulls = [slopes[k, own, None] * positions[k] for k, own in enumerate(rows)]
+        # The gradient of the log density over the mixture's.
+        excess = gradients.copy()
+        for k, own in enumerate(rows):
+            excess[own] += shares[k, own, None] * pulls[k] @ self._whiteners[k]
+        return [
+            Members(own, shares[k, own], positions[k], excess[own] @ self.aligned[k] - pulls[k])
+            for k, own in enumerate(rows)
+        ]
 
     def assign(self, points: Floats) -> Ints:
         """The most likely component of each point."""
-        return self._log_densities(self.positions(points)).argmax(axis=0)
+        return self._log_densities(self._squared_distances(points)).argmax(axis=0)
 
     def squared_distance_to_nearest(self, points: Floats) -> Floats:
-        return (self.positions(points) ** 2).sum(axis=2).min(axis=0)
+        return self._squared_distances(points).min(axis=0)
 
     def outlying(self, points: Floats) -> Floats:
         """Of points by (chain, draw), the farthest from every component in each half of a chain."""

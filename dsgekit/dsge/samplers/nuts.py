@@ -11,9 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgekit.dsge.engine.log_density import log_density
 from dsgekit.dsge.samplers.responsibility import Components, add_log_responsibility
-from dsgekit.numerics.jit import Floats, Ints, compiled, long_running
+from dsgekit.dsge.samplers.surrogate.density import either_density
+from dsgekit.numerics.dense import padded
+from dsgekit.numerics.jit import Floats, Ints, compiled
+from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector
+from dsgekit.numerics.units import unit
+from dsgekit.numerics.vectors import vector_product
 
 MAX_DEPTH = 8  # doublings of a trajectory
 _DIVERGENT_ENERGY = 500.0  # an error in the Hamiltonian that ends it
@@ -27,16 +31,31 @@ class Trajectory(NamedTuple):
     Offsets from the start, momenta and forces are in the coordinates where the mass matrix is I.
     """
 
-    offset: Floats
-    momentum: Floats
-    force: Floats
-    point: Floats
-    gradient: Floats
-    start_gradient: Floats  # of the log density alone
+    offset: Matrix
+    momentum: Matrix
+    force: Matrix
+    values: Vector  # of the log density
+    scratch: Matrix  # one row
+    # Each evaluation of the log density in turn, the start's first. A step takes up to three.
+    evaluated_points: Matrix
+    evaluated_values: Vector
+    evaluated_gradients: Matrix
+    evaluations: IntVector  # their number
 
 
 def empty_trajectory(size: int) -> Trajectory:
-    return Trajectory(*np.zeros((3, 2 ** (MAX_DEPTH + 1), size)), *np.zeros((3, size)))
+    rows, most = 2 ** (MAX_DEPTH + 1), 3 * 2**MAX_DEPTH
+    return Trajectory(
+        padded(rows, size),
+        padded(rows, size),
+        padded(rows, size),
+        np.zeros(rows),
+        padded(1, size),
+        np.zeros((most, size)),
+        np.zeros(most),
+        np.zeros((most, size)),
+        np.zeros(1, np.int64),
+    )
 
 
 @compiled
@@ -61,12 +80,10 @@ def _tree_has_u_turn(path: Trajectory, first: int, length: int) -> bool:
 
 
 @compiled
-def _to_point(out: Floats, origin: Floats, factor: Floats, offset: Floats) -> None:
+def _to_point(out: Floats, origin: Floats, factor: Floats, path: Trajectory, here: int) -> None:
+    vector_product(path.scratch, 0, path.offset[here], factor[1])
     for i in range(len(out)):
-        total = origin[i]
-        for j in range(len(out)):
-            total += factor[i, j] * offset[j]
-        out[i] = total
+        out[i] = origin[i] + path.scratch[0, i]
 
 
 @compiled
@@ -74,8 +91,12 @@ def _potential_energy(
     handle: Ints, weights: Floats, origin: Floats, factor: Floats, path: Trajectory, here: int
 ) -> float:
     """Minus the log density. The log density's gradient is left in the path."""
-    _to_point(path.point, origin, factor, path.offset[here])
-    return -log_density(handle, weights, path.point, path.gradient, True)
+    count = path.evaluations[0]
+    point, path.evaluations[0] = path.evaluated_points[count], count + 1
+    _to_point(point, origin, factor, path, here)
+    value = either_density(handle, weights, point, path.evaluated_gradients[count])
+    path.values[here] = path.evaluated_values[count] = value
+    return -value
 
 
 @compiled
@@ -83,7 +104,7 @@ def _nearest_boundary(normals: Floats, depths: Floats, offset: Floats) -> int:
     nearest, least = 0, math.inf
     for k in range(len(depths)):
         depth = depths[k]
-        for i in range(len(offset)):
+        for i in range(normals.shape[1]):
             depth += normals[k, i] * offset[i]
         if depth < least:
             nearest, least = k, depth
@@ -109,7 +130,7 @@ def _reflect(
     itself be rejected at the same boundary. This is checked, so the move is exact however rough the
     planes. Unlike that of Afshar and Domke (2015), it need not find where the boundary is met.
     """
-    offset, momentum = path.offset[here], path.momentum[here]
+    offset, momentum = path.offset[here, : len(origin)], path.momentum[here]
     boundary, across = _nearest_boundary(normals, depths, offset), 0.0
     for i in range(len(offset)):
         across += normals[boundary, i] * momentum[i]
@@ -125,25 +146,27 @@ def _reflect(
     return _potential_energy(handle, weights, origin, factor, path, here)
 
 
-@long_running
+@unit
 def nuts_transition(
-    handle: Ints,
-    weights: Floats,
-    point: Floats,
-    factor: Floats,
-    normals: Floats,
-    depths: Floats,
+    handle: IntVector,
+    weights: Vector,
+    point: Vector,
+    factor: Matrices,
+    normals: Matrix,
+    depths: Vector,
     step_size: float,
-    momentum: Floats,
-    uniforms: Floats,
+    momentum: Vector,
+    uniforms: Vector,
     path: Trajectory,
     components: Components,
     component: int,
-) -> tuple[float, bool]:
-    """Move `point` in place. Returns the mean acceptance probability, and whether it diverged.
+) -> tuple[float, float, bool]:
+    """Move `point` in place. Returns its log density, the mean acceptance probability, and whether
+    the trajectory diverged.
 
-    factor @ factor.T is the inverse of the mass matrix. In the coordinates where that is I, the
-    boundaries near the posterior have these unit normals, and the point lies at these depths.
+    `factor` holds F and F', padded, where F F' is the inverse of the mass matrix. In the
+    coordinates where that is I, the boundaries near the posterior have these unit normals, and the
+    point lies at these depths.
     The target is the posterior times the responsibility of this component of the mixture.
     """
     size = len(point)
@@ -154,26 +177,26 @@ def nuts_transition(
         path.offset[here, i], path.momentum[here, i], path.force[here, i] = 0.0, momentum[i], 0.0
     start_energy = tree_weight = subtree_weight = accepted = 0.0
     steps = depth = subtree_steps = direction = candidate = 0
-    diverged = False
+    diverged, path.evaluations[0] = False, 0
     while True:
         # One leapfrog step, from row `source` to row `here`.
         for i in range(size):
             path.momentum[here, i] = path.momentum[source, i] + 0.5 * move * path.force[source, i]
-            path.force[here, i] = 0.0
             path.offset[here, i] = path.offset[source, i] + move * path.momentum[here, i]
         energy = _potential_energy(handle, weights, point, factor, path, here)
         if energy == math.inf and len(depths):
             energy = _reflect(
                 handle, weights, point, factor, normals, depths, path, here, source, move
             )
-        if direction == 0:
-            for i in range(size):
-                path.start_gradient[i] = path.gradient[i]
-        if energy < math.inf:
-            energy -= add_log_responsibility(components, component, path.point, path.gradient)
+        # The row after the latest evaluation's is free.
+        latest = path.evaluations[0] - 1
+        gradient = path.evaluated_gradients[latest + 1]
         for i in range(size):
-            for j in range(size):
-                path.force[here, j] += factor[i, j] * path.gradient[i]
+            gradient[i] = path.evaluated_gradients[latest, i]
+        if energy < math.inf:
+            reached = path.evaluated_points[latest]
+            energy -= add_log_responsibility(components, component, reached, gradient)
+        vector_product(path.force, here, gradient, factor[0])
         for i in range(size):
             path.momentum[here, i] += 0.5 * move * path.force[here, i]
             energy += 0.5 * path.momentum[here, i] ** 2
@@ -217,5 +240,5 @@ def nuts_transition(
             0,
             0.0,
         )
-    _to_point(point, point, factor, path.offset[chosen])
-    return accepted / steps, diverged
+    _to_point(point, point, factor, path, chosen)
+    return path.values[chosen], accepted / steps, diverged

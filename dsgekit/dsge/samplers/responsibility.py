@@ -3,37 +3,57 @@
 import math
 from typing import NamedTuple
 
-from dsgekit.numerics.jit import Floats, compiled, entry_point
+from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.packing import Matrices, Matrix, Vector, fields
+from dsgekit.numerics.units import unit
+from dsgekit.numerics.vectors import vector_product
 
 DEGREES_OF_FREEDOM = 12
+# A component that pulls less than this is left out of the force, which need not be exact.
+_NEGLIGIBLE_PULL = 1e-3
 
 
 class Components(NamedTuple):
-    """Student-t densities, by component. The last three arrays are overwritten."""
+    """Student-t densities, by component. Matrices are padded, and the last five overwritten."""
 
-    centres: Floats
-    whiteners: Floats  # they turn a departure from the centre into a standardised position
-    factors: Floats  # their inverses
-    log_volumes: Floats  # the factors' log determinants
-    log_peaks: Floats
-    log_targets: Floats  # by (source, target), the chance that a jump tries it
-    positions: Floats
-    slopes: Floats  # minus the gradient of a log density, over the standardised position
-    log_responsibilities: Floats
+    centres: Matrix
+    # A standardised position is whitener @ (point - centre), and a factor is a whitener's inverse.
+    whiteners: Matrices
+    whiteners_t: Matrices
+    factors_t: Matrices
+    log_volumes: Vector  # the factors' log determinants
+    log_peaks: Vector
+    log_targets: Matrix  # by (source, target), the chance that a jump tries it
+    # Two slots, each for one point: a rejected jump comes back to the point before it.
+    points: Matrix
+    positions: Matrices
+    slopes: Matrix  # minus the gradient of a log density, over the standardised position
+    log_responsibilities: Matrix
+    scratch: Matrix  # one row
 
 
-@entry_point
-def find_responsibilities(components: Components, point: Floats) -> None:
-    centres, whiteners, _, _, log_peaks, _, positions, slopes, logs = components
+@unit
+def _slot_for(components: Components, point: Vector, spare: int) -> int:
+    """The slot that holds this point's responsibilities. If neither does, `spare` is filled."""
+    centres, _, whiteners_t, _, _, log_peaks, _, points, _, _, _, scratch = fields(components)
     size, highest = len(point), -math.inf
+    for slot in range(2):
+        same = 0
+        while same < size and points[slot, same] == point[same]:
+            same += 1
+        if same == size:
+            return slot
+    positions, slopes = components.positions[spare], components.slopes[spare]
+    logs = components.log_responsibilities[spare]
+    for i in range(size):
+        points[spare, i] = point[i]
     for k in range(len(logs)):
+        for i in range(size):
+            scratch[0, i] = point[i] - centres[k, i]
+        vector_product(positions, k, scratch[0], whiteners_t[k])
         squares = 0.0
         for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total += whiteners[k, i, j] * (point[j] - centres[k, j])
-            positions[k, i] = total
-            squares += total * total
+            squares += positions[k, i] * positions[k, i]
         power = DEGREES_OF_FREEDOM + size
         slopes[k] = power / (DEGREES_OF_FREEDOM + squares)
         logs[k] = log_peaks[k] - 0.5 * power * math.log1p(squares / DEGREES_OF_FREEDOM)
@@ -43,6 +63,7 @@ def find_responsibilities(components: Components, point: Floats) -> None:
         total += math.exp(logs[k] - highest)
     for k in range(len(logs)):
         logs[k] -= highest + math.log(total)
+    return spare
 
 
 @compiled
@@ -50,17 +71,16 @@ def add_log_responsibility(
     components: Components, own: int, point: Floats, gradient: Floats
 ) -> float:
     """Returns that of component `own`, and adds its slopes to the gradient."""
-    logs = components.log_responsibilities
-    if len(logs) == 1:
+    if len(components.centres) == 1:
         return 0.0
-    find_responsibilities(components, point)
+    slot = _slot_for(components, point, 0)
+    logs, positions = components.log_responsibilities[slot], components.positions[slot]
     for k in range(len(logs)):
-        pull = (math.exp(logs[k]) - (k == own)) * components.slopes[k]
-        if abs(pull) > 1e-12:
-            for i in range(len(point)):
-                along = pull * components.positions[k, i]
-                for j in range(len(point)):
-                    gradient[j] += along * components.whiteners[k, i, j]
+        pull = (math.exp(logs[k]) - (k == own)) * components.slopes[slot, k]
+        if abs(pull) > _NEGLIGIBLE_PULL:
+            vector_product(components.scratch, 0, positions[k], components.whiteners[k])
+            for i in range(len(gradient)):
+                gradient[i] += pull * components.scratch[0, i]
     return logs[own]
 
 
@@ -75,7 +95,13 @@ def _choose(log_chances: Floats, uniform: float) -> int:
     return chosen
 
 
-@entry_point
+@compiled
+def draw_component(components: Components, point: Floats, uniform: float) -> int:
+    """With the probabilities of their responsibilities."""
+    return _choose(components.log_responsibilities[_slot_for(components, point, 0)], uniform)
+
+
+@compiled
 def propose_jump(
     components: Components, point: Floats, memory: float, uniforms: Floats, noise: Floats
 ) -> float:
@@ -84,18 +110,19 @@ def propose_jump(
     Its standardised position has the correlation `memory` with the old one. Returns the log
     acceptance ratio, apart from the densities.
     """
-    centres, _, factors, volumes, _, targets, positions, _, logs = components
-    find_responsibilities(components, point)
-    source = _choose(logs, uniforms[0])
+    centres, _, _, factors_t, volumes, _, targets, _, positions, _, logs, scratch = fields(
+        components
+    )
+    slot = _slot_for(components, point, 0)
+    source = _choose(logs[slot], uniforms[0])
     target = _choose(targets[source], uniforms[1])
-    forward, position = logs[source] + targets[source, target] + volumes[source], positions[source]
+    forward = logs[slot, source] + targets[source, target] + volumes[source]
     for i in range(len(point)):
-        moved = memory * position[i] + math.sqrt(1.0 - memory * memory) * noise[i]
-        forward += 0.5 * (position[i] * position[i] - moved * moved)
-        position[i] = moved
+        position = positions[slot, source, i]
+        noise[i] = memory * position + math.sqrt(1.0 - memory * memory) * noise[i]
+        forward += 0.5 * (position * position - noise[i] * noise[i])
+    vector_product(scratch, 0, noise, factors_t[target])
     for i in range(len(point)):
-        noise[i] = centres[target, i]
-        for j in range(len(point)):
-            noise[i] += factors[target, i, j] * position[j]
-    find_responsibilities(components, noise)
-    return logs[target] + targets[target, source] + volumes[target] - forward
+        noise[i] = centres[target, i] + scratch[0, i]
+    slot = _slot_for(components, noise, 1 - slot)
+    return logs[slot, target] + targets[target, source] + volumes[target] - forward

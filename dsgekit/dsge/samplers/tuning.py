@@ -16,9 +16,10 @@ ANCHOR_SPACING = 1.6
 # Consecutive dates that are further apart than either of these share no draws and swap no states.
 MAX_LINKED_DISTANCE = 3.5
 MAX_LINKED_BANDWIDTHS = 2
-# The lengths of the pilot chain that measures the distances.
-PILOT_WARM_UP = 6
-PILOT_SWEEPS = 24
+# The pilot chains that measure the distances: how many bandwidths apart, and their lengths.
+PILOT_SPACING = 0.9
+PILOT_WARM_UP = 5
+PILOT_SWEEPS = 20
 
 # 3. Sweeps
 
@@ -42,6 +43,8 @@ MIN_WARM_UP_SWEEPS = 24
 # The mixture is fitted after each window, and after each later round. The first window has no
 # jumps, so that every heavy mode gets draws to be fitted to.
 WARM_UP_WINDOWS = 3
+# Between rounds it is fitted again only at anchors that have so many sweeps ahead.
+SWEEPS_WORTH_A_FIT = 200
 # The share of its first window in which a chain is still on its way in from its start.
 BURN_IN_SHARE = 0.25
 # An anchor remembers this many transitions.
@@ -101,3 +104,58 @@ EVALUATIONS_PER_SWEEP = 25
 MAX_RESTARTS = 5
 # The time left allows for this much more work than is planned: some dates always fall short again.
 EXPECTED_OVERRUN = 0.25
+
+# The surrogate: where there is one
+
+# The anchors that share a network, about.
+ANCHORS_PER_NETWORK = 10
+# They get one if their first round's sweeps, times a gradient's microseconds, come to this.
+WORK_WORTH_A_SURROGATE = 4e5
+# Its sweeps are cheap, so later windows of the warm-up and the first round have more of them.
+SURROGATE_WARM_UP = 2
+SURROGATE_SWEEPS = 1.5
+# Between rounds, it is trained again if the block has so many sweeps ahead.
+SWEEPS_WORTH_TRAINING = 2000
+
+# The surrogate: its moves
+
+# An error is the log posterior less the surrogate. A point is held for a time of exp(error), so a
+# sweep of this length takes about as many proposals.
+SWEEP_TIME = 2.0
+# Below this error a Metropolis step takes over from ever shorter times.
+LOWEST_HELD_ERROR = -1.5
+MOVES_IN_A_PROPOSAL = 2
+# A sweep ends with an exact move for sure where
+# the error is this high, with a chance that falls at this rate below it.
+STICKY_ERROR = 5.5
+EXACT_SLOPE = 0.7
+# But the chance is at least the first of these; or the second, until its moves have been tried.
+EXACT_SHARE = 0.02
+FIRST_EXACT_SHARE = 0.1
+# It is more wherever a smaller share of the sweeps than this leads to a new point.
+GOOD_RENEWAL = 0.5
+# The step sizes adapt to the surrogate, which is smoother. Exact moves take this share of them.
+EXACT_STEP = 0.8
+
+# The surrogate: its training
+
+# After the warm-up, a proposal becomes an example only if its error is this large.
+INSTRUCTIVE_ERROR = 2.5
+# In each window of the warm-up, a chain adds so many draws of each component, narrowed so far.
+PROBES = 2
+PROBE_WIDTH = 0.8
+REMEMBERED_EXAMPLES = 4000
+# The principal components of the kernel weights, the hidden units, and the residuals beyond one
+# for each parameter.
+DATE_TERMS = 3
+UNITS_PER_PARAMETER = 2.6
+EXTRA_RESIDUALS = 10
+# A force counts half if its square is this many times a normal draw's.
+STEEP_FORCE = 5
+# Of a squared error in the value, beside one in the force. More would overfit the values.
+VALUE_WEIGHT = 0.25
+TRAINING_STEPS = 800
+BATCH = 128
+REPLAYED = 8
+LEARNING_RATE = 0.01
+STEPS_BETWEEN_AXES = 100

@@ -84,6 +84,13 @@ def test_nuts_is_exact_in_a_corner_of_two_boundaries(bend):
 
 
 @SOME_STOP
+def test_a_surrogate_is_exact_in_a_corner_of_two_boundaries(surrogate):
+    data = _data([0.6, 0.2, 1.1])
+    fit = estimate(model_from(BOUNDARIES.format(bend=0.4)), data, kernel=None, draws=1500)
+    _assert_agrees(fit.summary(), *_exact(data, np.ones(50), 0.4)[:2])
+
+
+@SOME_STOP
 def test_reflections_off_wrong_planes_leave_the_posterior_exact(monkeypatch):
     near, tilt = BoundaryFinder.near, np.array([0.2, 0.9, 0.5])
     monkeypatch.setattr(

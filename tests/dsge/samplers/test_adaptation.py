@@ -7,10 +7,19 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import dsgekit as dk
 from dsgekit.dsge.samplers.adaptation import Transitions, fit_mixture, refine_mixture
+from dsgekit.dsge.samplers.jumps import Jumps
 from dsgekit.dsge.samplers.mixture import Mixture
-from dsgekit.dsge.samplers.responsibility import propose_jump
 from tests.support import estimate, model_from, quarterly
+
+STANDARD_NORMAL = """
+var y; varexo e; parameters a b;
+model(linear); y = a + b + e; end;
+shocks; var e; stderr 1; end;
+varobs y;
+estimated_params; a, normal_pdf, 0, 1; b, normal_pdf, 0, 1; end;
+"""
 
 
 def _mixture(centres, factors):
@@ -53,18 +62,24 @@ def test_a_shoulder_gets_a_component_of_its_own():
 
 
 @pytest.mark.parametrize("memory", [1.0, 0.85])
-def test_jumps_keep_a_density_that_the_mixture_fits_badly(memory):
+def test_jumps_keep_a_density_that_the_mixture_fits_badly(memory, monkeypatch):
+    monkeypatch.setattr("dsgekit.dsge.samplers.jumps.jump_memories", lambda _: np.array([memory]))
     rng = np.random.default_rng(1)
     shapes = [0.7 * np.eye(2), [[1.5, 0], [1, 0.5]], np.diag([0.4, 2])]
     mixture = _mixture([[-1.0, 0], [1, 1], [0.5, -1]], shapes)
-    components = replace(mixture, weights=np.array([0.7, 0.2, 0.1])).components()
+    jumps = Jumps(replace(mixture, weights=np.array([0.7, 0.2, 0.1])))
+    # With no weight on the data, the posterior is the standard normal prior.
+    model = model_from(STANDARD_NORMAL)
+    evaluator = dk.LocalPosterior(model, quarterly(y=np.zeros(9)), kernel=None)._evaluator
+    weights = np.zeros(1)
     before = rng.normal(size=(8000, 2))
-    after = before.copy()
-    for point in after:
-        proposal = rng.normal(size=2)
-        log_ratio = propose_jump(components, point, memory, rng.random(2), proposal)
-        if -rng.exponential() < (point @ point - proposal @ proposal) / 2 + log_ratio:
-            point[:] = proposal
+    values = (evaluator.log_density(weights, point) for point in before)
+    after = np.array(
+        [
+            jumps.run(evaluator, weights, *start, rng)[0]
+            for start in zip(before, values, strict=True)
+        ]
+    )
     assert (after != before).mean() > 0.2
     for change in (after - before, after**2 - before**2):
         assert (np.abs(change.mean(axis=0)) < 4.5 * stats.sem(change)).all()

@@ -85,7 +85,11 @@ def test_ranks_are_uniform():
 
 
 @pytest.mark.slow
-def test_ranks_are_uniform_over_many_replications():
+@pytest.mark.parametrize("with_surrogate", [False, True])
+def test_ranks_are_uniform_over_many_replications(with_surrogate, monkeypatch):
+    if with_surrogate:
+        monkeypatch.setattr("dsgekit.dsge.samplers.tuning.WORK_WORTH_A_SURROGATE", 0)
+        monkeypatch.setattr("dsgekit.dsge.samplers.tuning.TRAINING_STEPS", 150)
     ranks, bimodal = _ranks(range(200))
     p_values, covered = _p_values(ranks), (np.abs(ranks - 0.5) < 0.45).mean(axis=(0, 1))
     print(f"two modes at {bimodal:.0%} of dates; lowest p-value {p_values.min():.3f}")

@@ -89,6 +89,14 @@ def test_the_reported_error_is_the_spread_across_seeds():
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_modes_get_their_known_weights(sampler):
+    _check_weights_of_modes(sampler)
+
+
+def test_a_surrogate_leaves_the_modes_their_weights(surrogate):
+    _check_weights_of_modes("nuts")
+
+
+def _check_weights_of_modes(sampler):
     rng = np.random.default_rng(0)
     data = quarterly(y=1 + 0.2 * rng.normal(size=50), x=np.linspace(-0.7, 0.9, 50))
     step = 1 if sampler == "nuts" else 7
@@ -112,9 +120,7 @@ def test_modes_get_their_known_weights(sampler):
 
 
 def test_swaps_do_not_hide_chains_that_never_change_mode(monkeypatch):
-    monkeypatch.setattr(
-        "dsgekit.dsge.samplers.replica.Replica.mode_jumps", lambda self, state, rng: state
-    )
+    monkeypatch.setattr("dsgekit.dsge.samplers.tuning.MAX_JUMPS", 0)
     text = TWO_MODES.replace("0.1*a + b*exp(a)", "b").replace("0.2, 1;", "0, 1;")
     rng = np.random.default_rng(0)
     data = quarterly(y=1 + 0.2 * rng.normal(size=40), x=np.linspace(-1, 1, 40))

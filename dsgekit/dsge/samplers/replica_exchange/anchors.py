@@ -20,8 +20,9 @@ from dsgekit.dsge.samplers.replica import (
     WARMING_UP,
     MoveCounts,
     ReplicaSettings,
-    run_sweeps,
 )
+from dsgekit.dsge.samplers.replica_exchange.sweeps import run_sweeps
+from dsgekit.dsge.samplers.surrogate.examples import Examples
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
 from dsgekit.runs.progress import within
@@ -53,6 +54,7 @@ class Anchor:
     tally: Ints  # evaluations, by Status
     sweep_cost: float = tuning.EVALUATIONS_PER_SWEEP  # in its latest round
     remembered: Transitions | None = None  # to which its mixture is fitted
+    examples: Examples | None = None  # on which its surrogate is trained
     rounds: list[Draws] = field(default_factory=list)
     moves: MoveCounts = field(default_factory=MoveCounts)
     lacks_a_mode: bool = False  # a heavy one turned up too late to be sampled
@@ -114,14 +116,18 @@ def _measure_distances(
     job: Job,
     report: Callable[[float], None],
 ) -> tuple[Floats, int]:
-    """Between consecutive dates, each by a pilot at the nearest date whose modes are known.
+    """Between consecutive dates, each by the nearest pilot. Those run where modes are known.
 
     With them comes the number of evaluations that they took.
     """
+    places = [dates[0]]
+    for date in sorted(found.keys() & dates):
+        if date - places[-1] >= tuning.PILOT_SPACING * problem.weighting.bandwidth:
+            places.append(date)
     gaps: dict[int, list[int]] = {}  # by pilot; gap k follows dates[k]
     for k in range(len(dates) - 1):
         if dates[k + 1] - dates[k] <= tuning.MAX_LINKED_BANDWIDTHS * problem.weighting.bandwidth:
-            gaps.setdefault(min(found, key=lambda date: abs(date - dates[k])), []).append(k)
+            gaps.setdefault(min(places, key=lambda date: abs(date - dates[k])), []).append(k)
     tasks = {
         f"pilot-{dates[0]}-{date}": partial(
             _run_pilot, problem, date, found[date].modes, list(dates[own[0] : own[-1] + 2])

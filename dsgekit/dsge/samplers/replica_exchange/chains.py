@@ -23,13 +23,13 @@ from dsgekit.dsge.samplers.replica import (
     WARM_UP_PHASES,
     MoveCounts,
     Phase,
-    ReplicaRun,
-    run_sweeps,
 )
 from dsgekit.dsge.samplers.replica_exchange.anchors import Anchor, Draws
 from dsgekit.dsge.samplers.replica_exchange.pooled_results import pooled_results
+from dsgekit.dsge.samplers.replica_exchange.surrogates import Surrogates, take_in_examples
+from dsgekit.dsge.samplers.replica_exchange.sweeps import ReplicaRun, run_sweeps
 from dsgekit.estimation.sampler_settings import SamplerSettings
-from dsgekit.numerics.jit import Ints
+from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
 from dsgekit.runs.progress import within
 
@@ -50,10 +50,17 @@ class Chains:
     """A task's name seeds its random numbers, so to rename one is to change the draws."""
 
     def __init__(
-        self, problem: EstimationProblem, anchors: list[Anchor], sampling: SamplerSettings, job: Job
+        self,
+        problem: EstimationProblem,
+        anchors: list[Anchor],
+        sampling: SamplerSettings,
+        job: Job,
+        warm_start: bool = False,
     ) -> None:
+        """A warm start's warm-up is too short to train a surrogate."""
         self._problem, self._anchors, self._sampling, self._job = problem, anchors, sampling, job
         self._rounds = self._clock = 0
+        self._surrogates = Surrogates(problem, [] if warm_start else anchors, sampling, job)
 
     def _blocks(self, sweeps: Ints) -> list[list[int]]:
         """Consecutive anchors that make one task, the longest tasks first."""
@@ -112,6 +119,12 @@ class Chains:
         for k, mixture in zip(places, self._job.run_records(Mixture, tasks), strict=True):
             anchors[k].settings = replace(anchors[k].settings, mixture=mixture)
 
+    def adapt(self, needed: Floats) -> None:
+        """Between rounds, at the anchors that still need enough sweeps for it to pay."""
+        sweeps = self._sampling.chains * needed
+        self.fit_mixtures(np.flatnonzero(sweeps > tuning.SWEEPS_WORTH_A_FIT).tolist())
+        self._surrogates.train(sweeps, tuning.SWEEPS_WORTH_TRAINING, self._rounds)
+
     def warm_up(
         self,
         places: Collection[int],
@@ -129,11 +142,16 @@ class Chains:
             total = sampling.warmup or max(share, tuning.MIN_WARM_UP_SWEEPS)
             sweeps[k] = math.ceil(length * total / tuning.WARM_UP_WINDOWS)
         for window, phase in enumerate(phases):
-            runs = self._round(phase, sweeps, within(report, window / len(phases), 1 / len(phases)))
+            cheap = [anchor.settings.surrogate is not None for anchor in self._anchors]
+            made = sweeps * np.where(cheap, 1 if sampling.warmup else tuning.SURROGATE_WARM_UP, 1)
+            runs = self._round(phase, made, within(report, window / len(phases), 1 / len(phases)))
             for k, own in runs.items():
-                horizon = max(run.horizon for run in own) if sweeps[k] > 3 else None
+                # A surrogate's examples must all be of one density.
+                known = sweeps[k] > 3 and not self._anchors[k].settings.learns
+                horizon = max(run.horizon for run in own) if known else None
                 self._anchors[k].settings = replace(self._anchors[k].settings, horizon=horizon)
             self.fit_mixtures(places, weights=phase.jumps)
+            self._surrogates.train(sweeps, 0, self._rounds)
 
     def sample(self, sweeps: Ints, report: Callable[[float], None]) -> None:
         for k, runs in self._round(SAMPLING, sweeps, report).items():
@@ -153,7 +171,7 @@ class Chains:
         for anchor in self._anchors:
             if own := [date for date in anchor.dates if date in dates]:
                 pooled = [
-                    replace(self._anchors[k], remembered=None)
+                    replace(self._anchors[k], remembered=None, examples=None)
                     for k in anchor.neighbours(tuning.POOL_REACH)
                 ]
                 middle = next(other for other in pooled if other.index == anchor.index)
@@ -173,7 +191,8 @@ class Chains:
 def _learn(anchor: Anchor, runs: Sequence[ReplicaRun], phase: Phase) -> None:
     """Adapt the step sizes, and remember the transitions for the next fit of the mixture."""
     length = len(runs[0].transitions)
-    anchor.sweep_cost = sum(int(run.tally.sum()) for run in runs) / (length * len(runs))
+    anchor.sweep_cost = sum(int(run.tally.sum()) for run in runs) / sum(len(r.points) for r in runs)
+    take_in_examples(anchor, runs)
     latest = Transitions.joined(run.transitions[length // 2 * phase.adapts_steps :] for run in runs)
     mixture = adapt_step_sizes(anchor.settings.mixture, latest, tuning.TARGET_ACCEPTANCE)
     anchor.settings = replace(anchor.settings, mixture=mixture)
@@ -198,6 +217,8 @@ def take_in_modes(anchor: Anchor, found: FoundModes) -> None:
 
 def start_again(anchor: Anchor) -> None:
     """From its modes, with none of its draws."""
-    anchor.settings = replace(anchor.settings, mixture=Mixture.of(anchor.found.modes), horizon=None)
+    anchor.settings = replace(
+        anchor.settings, mixture=Mixture.of(anchor.found.modes), horizon=None, surrogate=None
+    )
     anchor.last_points = [None] * len(anchor.last_points)
     anchor.remembered, anchor.rounds, anchor.moves = None, [], MoveCounts()

@@ -66,15 +66,15 @@ def sample_in_rounds(
                     continue
                 _give_up(problem, anchors, touched, job)
             if schedule.has_draws_to_make():
-                chains.fit_mixtures([anchor.index for anchor in active])
+                chains.adapt(schedule.needed)
                 continue
             # 4. Pooling.
             short = chains.pool_and_store(pending, final)
             # 5. More rounds.
             pending = set(short)
             if pending:
-                chains.fit_mixtures([anchor.index for anchor in active])
                 schedule.extend(short)
+                chains.adapt(schedule.needed)
                 stage.note = _what_holds_it_up(problem, anchors, short, schedule.ess)
 
 

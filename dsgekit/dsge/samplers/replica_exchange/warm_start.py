@@ -75,7 +75,7 @@ def sample_from_warm_start(
     carried = _carried_mixture(earlier.settings.mixture, found) if earlier else None
     settings = ReplicaSettings(date, (date,), carried or Mixture.of(found.modes))
     anchor = Anchor(0, range(1), [date], settings, found, [None] * sampling.chains, evaluator.tally)
-    chains = Chains(problem, [anchor], sampling, job)
+    chains = Chains(problem, [anchor], sampling, job, warm_start=True)
     if earlier and carried:
         anchor.last_points = earlier.last_points
         anchor.remembered = earlier.remembered and earlier.remembered[-tuning.CARRIED_TRANSITIONS :]
