@@ -25,9 +25,15 @@ DATA = {
 }
 
 
-def two_seeds(folder: Path, given: str, seeds: list[int]) -> dict[str, Any]:
+def model_and_data(given: str) -> tuple[str, str]:
+    """The data come as Python's text."""
     model, _, source = given.partition("=")
-    data, names = DATA.get(model, "None").format(source), [f"{Path(model).stem}-{s}" for s in seeds]
+    return model, DATA.get(model, "None").format(source)
+
+
+def two_seeds(folder: Path, given: str, seeds: list[int]) -> dict[str, Any]:
+    model, data = model_and_data(given)
+    names = [f"{Path(model).stem}-{seed}" for seed in seeds]
     runs = [estimation(folder, n, model, data, seed=s) for n, s in zip(names, seeds, strict=True)]
     fits = [dk.open_run(folder / name) for name in names]
     tables = pd.concat([fit.diagnostics() for fit in fits])

@@ -1,6 +1,6 @@
 """Whole estimations: their time, CPU time and memory, each in a process of its own.
 
-    python benchmarks/jobs.py FOLDER samplers | workers | analysis | length | startup
+    python benchmarks/jobs.py FOLDER samplers | workers | length
 
 Measurements are kept in FOLDER, so an interrupted benchmark carries on with its next job.
 """
@@ -8,11 +8,11 @@ Measurements are kept in FOLDER, so an interrupted benchmark carries on with its
 import argparse
 import contextlib
 import json
+import math
 import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -24,14 +24,23 @@ import dsgekit as dk
 US_DATA = "dk.load_data('us_macro')['1964Q3':'2012Q4']"
 
 
-def measure(code: str, **environment: str) -> dict[str, float]:
-    """Memory is the peak of the resident sizes of the process and its workers together."""
+def measure(code: str, cpu_limit: float = math.inf, **environment: str) -> dict[str, float]:
+    """Memory is the peak of the resident sizes of the process and its workers together.
+
+    A process that is stopped at the limit, in CPU seconds, gets the entry "unfinished".
+    """
     started, before, peak = time.perf_counter(), os.times(), 0
     command = [sys.executable, "-W", "ignore", "-c", f"import dsgekit as dk, pandas as pd\n{code}"]
     process = psutil.Popen(command, env=os.environ | environment)
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
-            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(True)]))
+            family = [process, *process.children(True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+            if (cpu := sum(sum(member.cpu_times()[:4]) for member in family)) > cpu_limit:
+                for member in family:
+                    member.kill()
+                seconds = time.perf_counter() - started
+                return {"seconds": seconds, "cpu": cpu, "GB": peak / 1e9, "unfinished": 1}
         time.sleep(0.2)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, code)
@@ -95,18 +104,6 @@ def workers(folder: Path) -> None:
     )
 
 
-def analysis(folder: Path) -> None:
-    estimation(folder, "nuts-2", "smets_wouters", US_DATA, workers=2)
-    for call in (
-        "irf(draws=500)",
-        "fevd(draws=500)",
-        "forecast(draws=500)",
-        "historical_decomposition(at='2012Q4', draws=500)",
-        "historical_decomposition()",
-    ):
-        show(call, measure(f"dk.open_run({str(folder / 'nuts-2')!r}).{call}"))
-
-
 def length(folder: Path) -> None:
     runs = []
     for copies in (1, 10):
@@ -126,41 +123,8 @@ def length(folder: Path) -> None:
     )
 
 
-def large_model(regions: int) -> str:
-    """A ring of growth models, five nonlinear equations each, from a rough steady state."""
-    return f"""
-        @#define n = {regions}
-        varexo
-        @#for j in 1:n
-            e@{{j}}
-        @#endfor
-        ;
-        @#for j in 1:n
-            var c@{{j}} k@{{j}} y@{{j}} l@{{j}} a@{{j}};
-            model;
-                1/c@{{j}} = 0.99/c@{{j}}(+1)*(0.3*y@{{j}}(+1)/k@{{j}} + 0.975);
-                y@{{j}} = exp(a@{{j}})*k@{{j}}(-1)^0.3*l@{{j}}^0.7;
-                c@{{j}}*l@{{j}}^2 = 0.7*y@{{j}}/l@{{j}};
-                c@{{j}} + k@{{j}} = y@{{j}} + 0.975*k@{{j}}(-1);
-                a@{{j}} = 0.8*a@{{j}}(-1) + 0.02*log(y@{{mod(j, n) + 1}}(-1)) + e@{{j}};
-            end;
-            initval; c@{{j}} = 2; k@{{j}} = 20; y@{{j}} = 2; l@{{j}} = 1; end;
-        @#endfor"""
-
-
-def startup(folder: Path) -> None:
-    likelihood = f"dk.load_model('smets_wouters').log_likelihood({US_DATA})"
-    (folder / "large.mod").write_text(large_model(70))
-    solve = f"dk.load_model({str(folder / 'large.mod')!r}).solve()"
-    with tempfile.TemporaryDirectory() as cache:
-        show("350 variables, empty cache", measure(solve, DSGEKIT_CACHE=cache))
-        show("350 variables", measure(solve, DSGEKIT_CACHE=cache))
-        show("first likelihood", measure(likelihood, DSGEKIT_CACHE=cache))
-        show("second process", measure(likelihood, DSGEKIT_CACHE=cache))
-
-
 if __name__ == "__main__":
-    benchmarks = {job.__name__: job for job in (samplers, workers, analysis, length, startup)}
+    benchmarks = {job.__name__: job for job in (samplers, workers, length)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("benchmark", choices=list(benchmarks))

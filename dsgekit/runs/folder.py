@@ -1,11 +1,9 @@
 """The run folder. docs/run-folders.md describes its format."""
 
 import hashlib
-import io
 import json
 import re
 import shutil
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dsgekit.data.dates import date_index, frequency_of
 from dsgekit.data.frames import marked
 from dsgekit.errors import RunError
+from dsgekit.runs.checkpoints import decode_checkpoint, encode_checkpoint
 from dsgekit.runs.files import (
     UNFINISHED,
     DamagedFileError,
@@ -232,18 +230,13 @@ class RunFolder(Store):
 
     def load_checkpoint(self, name: str) -> Arrays | None:
         try:
-            content = (self.path / "checkpoints" / f"{name}.npz").read_bytes()
-            return dict(np.load(io.BytesIO(content), allow_pickle=False))
-        except (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return decode_checkpoint((self.path / "checkpoints" / f"{name}.npz").read_bytes())
+        except OSError:
             return None  # its task runs again, with the same result
 
     def save_checkpoint(self, name: str, arrays: Arrays) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)  # type: ignore[arg-type]
-        # The archive's own checksums tell `load_checkpoint` of any damage.
-        write_atomically(
-            self.path / "checkpoints" / f"{name}.npz", buffer.getvalue(), durable=False
-        )
+        path = self.path / "checkpoints" / f"{name}.npz"
+        write_atomically(path, encode_checkpoint(arrays), durable=False)
 
     def clear_checkpoints(self) -> None:
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
