@@ -132,8 +132,10 @@ EXACT_SLOPE = 0.7
 # But the chance is at least the first of these; or the second, until its moves have been tried.
 EXACT_SHARE = 0.02
 FIRST_EXACT_SHARE = 0.1
-# It is more wherever a smaller share of the sweeps than this leads to a new point.
+# It is more wherever a smaller share of the sweeps than this leads to a new point, or sampling
+# has gone on for so many times the length of its first round.
 GOOD_RENEWAL = 0.5
+USUAL_FIRST_ROUNDS = 3
 # The step sizes adapt to the surrogate, which is smoother. Exact moves take this share of them.
 EXACT_STEP = 0.8
 

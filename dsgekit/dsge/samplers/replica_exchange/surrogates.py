@@ -44,7 +44,8 @@ def _blocks(anchors: Sequence[Anchor]) -> Iterator[range]:
 
 
 def take_in_examples(anchor: Anchor, runs: Sequence[ReplicaRun]) -> None:
-    """After a round. The more seldom its surrogate led anywhere, the more are to be exact."""
+    """After a round. More moves become exact where the surrogate seldom led anywhere, and where
+    the ESS is long in coming, as it is if the surrogate lacks some part of the posterior."""
     if not anchor.settings.learns:
         return
     earlier = [anchor.examples] if anchor.examples else []
@@ -53,7 +54,9 @@ def take_in_examples(anchor: Anchor, runs: Sequence[ReplicaRun]) -> None:
     if anchor.settings.surrogate:
         renewals = sum(run.moves.renewals for run in runs)
         shortfall = tuning.GOOD_RENEWAL * sum(len(run.points) for run in runs) / (renewals + 1)
-        share = min(tuning.EXACT_SHARE * max(shortfall, 1) ** 2, 1.0)
+        made = [len(draws.clock) for draws in anchor.rounds] + [len(runs[0].points)]
+        delay = sum(made) / (tuning.USUAL_FIRST_ROUNDS * made[0])
+        share = min(tuning.EXACT_SHARE * max(shortfall, delay, 1) ** 2, 1.0)
         anchor.settings = replace(anchor.settings, exact_share=share)
 
 
