@@ -47,6 +47,6 @@ def surrogate(request, monkeypatch):
 
     monkeypatch.setattr(chains, "take_in_examples", counting)
     monkeypatch.setattr(tuning, "WORK_WORTH_A_SURROGATE", 0)
-    monkeypatch.setattr(tuning, "TRAINING_STEPS", 250 if request.param == "trained" else 3)
+    monkeypatch.setattr(tuning, "TRAINING_STEPS", 250 if request.param == "trained" else 25)
     yield
     assert counts["renewals"] > (0.6 if request.param == "trained" else 0.02) * counts["sweeps"]

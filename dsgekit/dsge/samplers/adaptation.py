@@ -60,7 +60,7 @@ class Transitions:
         return self[:: -(-len(self) // count)]
 
 
-def _towards_target(acceptance: float, target: float) -> float:
+def towards_target(acceptance: float, target: float) -> float:
     """The change in the log step size. The energy error grows with the square of the step."""
     ratio = ndtri(target / 2) / ndtri(min(max(acceptance, 0.02), 0.98) / 2)
     return min(math.log(ratio) / 2, tuning.MAX_LOG_STEP_GROWTH)
@@ -69,11 +69,11 @@ def _towards_target(acceptance: float, target: float) -> float:
 def adapt_step_sizes(mixture: Mixture, latest: Transitions, target: float) -> Mixture:
     """A component with few of the `latest` transitions mostly follows the others."""
     changes = np.log(latest.step_sizes / mixture.step_sizes[latest.components])
-    overall = changes.mean() + _towards_target(latest.acceptances.mean(), target)
+    overall = changes.mean() + towards_target(latest.acceptances.mean(), target)
     logs = np.log(mixture.step_sizes) + overall
     for k in np.unique(latest.components):
         own = latest.components == k
-        change = changes[own].mean() + _towards_target(latest.acceptances[own].mean(), target)
+        change = changes[own].mean() + towards_target(latest.acceptances[own].mean(), target)
         logs[k] += (change - overall) * own.sum() / (own.sum() + tuning.STEP_SIZE_INERTIA)
     return replace(mixture, step_sizes=np.exp(logs))
 

@@ -83,7 +83,9 @@ class LearningReplica(Replica):
     def _perhaps_exact_move(self, state: State, error: float, rng: np.random.Generator) -> State:
         if not accepts(chance := self._log_chance_of_exact_move(error), rng):
             return state
-        moved, _ = self._exact_move(state, tuning.EXACT_STEP * self._steps.step_sizes, rng)
+        # The step sizes adapt to the surrogate, which may be far smoother than the posterior.
+        step_sizes = np.minimum(self._steps.step_sizes, self._settings.exact_step)
+        moved, _ = self._exact_move(state, step_sizes, rng)
         self.examples.append(self._mover.evaluations())
         # The chance depends on the state, so that of the way back must be allowed for.
         back = self._log_chance_of_exact_move(self._error(moved))

@@ -53,16 +53,22 @@ def move_steps(
     noise: Matrices,
     uniforms: Matrix,
 ) -> tuple[float, int, int, float, bool]:
-    """Each row of the random numbers makes one move of `point`, in place."""
+    """Each row of the random numbers makes one move of `point`, in place.
+
+    The uniforms are for NUTS, the component, the step size, the numbers of jumps, and the jumps.
+    """
     factors, normals, planes, depths, memories, components, path = fields(packed(table, _Work))
     jumps, own, acceptance, diverged, count = 0, 0, 0.0, False, memories.shape[1]
     (low, high), size = STEP_JITTER, len(point)
     for repeat in range(len(noise)):
         for half in range(2):
-            own_noise, left = noise[repeat, 1 + half * count :], uniforms[repeat, UNIFORMS + 2 :]
+            own_noise, left = noise[repeat, 1 + half * count :], uniforms[repeat, UNIFORMS + 4 :]
             left = left[half * count * JUMP_UNIFORMS :]
+            # Between two modes, an even number of jumps that are all accepted would lead nowhere.
+            made = count - int(count > 0 and uniforms[repeat, UNIFORMS + 2 + half] < 0.5)
+            tried = memories[1, :made] if half else memories[0, count - made :]
             value, accepted = jump_steps(
-                handle, weights, components, point, value, memories[half], own_noise, left
+                handle, weights, components, point, value, tried, own_noise, left
             )
             jumps += accepted
             if half:
@@ -132,7 +138,7 @@ class Mover:
             value,
             step_sizes,
             rng.standard_normal((repeats, 1 + jumps, len(point))),
-            rng.random((repeats, UNIFORMS + 2 + JUMP_UNIFORMS * jumps)),
+            rng.random((repeats, UNIFORMS + 4 + JUMP_UNIFORMS * jumps)),
         )
         return Move(point, *outcome)
 

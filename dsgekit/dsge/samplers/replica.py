@@ -37,6 +37,7 @@ class ReplicaSettings:
     learns: bool = False  # whether to keep exact evaluations, to train a surrogate on
     surrogate: Surrogate | None = None
     exact_share: float = 1.0  # the least chance that a sweep with a surrogate has an exact move
+    exact_step: float = math.inf  # the longest step size of such a move
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class MoveCounts:
 
     acceptance: float = 0.0  # of each sweep's mean acceptance probability
     exact_moves: int = 0
+    exact_acceptance: float = 0.0  # as above, of those
     divergences: int = 0  # in those
     renewals: int = 0  # sweeps in which a surrogate led to a new point
     jumps: int = 0
@@ -102,6 +104,7 @@ class Replica:
         self._transitions: list[tuple[Floats, Floats, int, float, float]] = []
         self.examples = [Examples.none(len(problem.names))]
         self._counts: Counter[str] = Counter()
+        self._exact_acceptance = 0.0
 
     @property
     def transitions(self) -> Transitions:
@@ -110,7 +113,7 @@ class Replica:
     @property
     def moves(self) -> MoveCounts:
         acceptance = sum(transition[-1] for transition in self._transitions)
-        return MoveCounts(acceptance, **self._counts)
+        return MoveCounts(acceptance, exact_acceptance=self._exact_acceptance, **self._counts)
 
     def evaluate(self, point: Floats, gradient: Floats = NOTHING) -> State | None:
         """None where the posterior is zero."""
@@ -168,6 +171,7 @@ class Replica:
         move = self._mover.move(handle, weights, state.point, value, step_sizes, rng)
         self._evaluator.check_interrupted()
         self._counts.update(exact_moves=1, divergences=int(move.diverged))
+        self._exact_acceptance += move.acceptance
         if moved := self.evaluate(move.point):
             gain = moved.log_density(self.weights) - state.log_density(self.weights)
             if accepts(gain - (move.value - value), rng):

@@ -136,8 +136,6 @@ FIRST_EXACT_SHARE = 0.1
 # has gone on for so many times the length of its first round.
 GOOD_RENEWAL = 0.5
 USUAL_FIRST_ROUNDS = 3
-# The step sizes adapt to the surrogate, which is smoother. Exact moves take this share of them.
-EXACT_STEP = 0.8
 
 # The surrogate: its training
 

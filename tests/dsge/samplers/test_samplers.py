@@ -119,6 +119,15 @@ def _check_weights_of_modes(sampler):
     assert "a further mode in a" in repr(fit)
 
 
+def test_jumps_that_are_always_accepted_still_change_the_mode():
+    """The two modes are mirror images, and very nearly normal."""
+    text = TWO_MODES.replace("0.1*a + b*exp(a)", "b").replace("0.2, 1;", "0, 1;")
+    noise = np.random.default_rng(0).normal(size=(2, 400))
+    data = quarterly(y=1 + 0.2 * noise[0], x=noise[1])
+    fit = estimate(model_from(text), data, kernel=None, draws=300, chains=1, warmup=0)
+    assert (np.diff(fit.posterior["a"].to_numpy().ravel() > 0)).mean() > 0.35
+
+
 def test_swaps_do_not_hide_chains_that_never_change_mode(monkeypatch):
     monkeypatch.setattr("dsgekit.dsge.samplers.tuning.MAX_JUMPS", 0)
     text = TWO_MODES.replace("0.1*a + b*exp(a)", "b").replace("0.2, 1;", "0, 1;")

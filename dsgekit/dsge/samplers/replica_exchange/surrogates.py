@@ -1,5 +1,6 @@
 """Which anchors share a surrogate, and when it is trained."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,8 @@ import numpy as np
 
 from dsgekit.dsge.problem import EstimationProblem
 from dsgekit.dsge.samplers import tuning
+from dsgekit.dsge.samplers.adaptation import towards_target
+from dsgekit.dsge.samplers.replica import MoveCounts
 from dsgekit.dsge.samplers.replica_exchange.anchors import Anchor
 from dsgekit.dsge.samplers.replica_exchange.schedule import first_sweeps
 from dsgekit.dsge.samplers.replica_exchange.sweeps import ReplicaRun
@@ -51,13 +54,18 @@ def take_in_examples(anchor: Anchor, runs: Sequence[ReplicaRun]) -> None:
     earlier = [anchor.examples] if anchor.examples else []
     examples = Examples.joined([*earlier, *(run.examples for run in runs)])
     anchor.examples = examples[-tuning.REMEMBERED_EXAMPLES :]
-    if anchor.settings.surrogate:
-        renewals = sum(run.moves.renewals for run in runs)
-        shortfall = tuning.GOOD_RENEWAL * sum(len(run.points) for run in runs) / (renewals + 1)
+    settings, moves = anchor.settings, sum((run.moves for run in runs), MoveCounts())
+    steps = np.concatenate([run.transitions.step_sizes for run in runs])
+    step, share = min(settings.exact_step, float(np.median(steps))), settings.exact_share
+    if count := moves.exact_moves:
+        change = towards_target(moves.exact_acceptance / count, tuning.TARGET_ACCEPTANCE)
+        step *= math.exp(change * count / (count + tuning.STEP_SIZE_INERTIA))
+    if settings.surrogate:
+        shortfall = tuning.GOOD_RENEWAL * len(steps) / (moves.renewals + 1)
         made = [len(draws.clock) for draws in anchor.rounds] + [len(runs[0].points)]
         delay = sum(made) / (tuning.USUAL_FIRST_ROUNDS * made[0])
         share = min(tuning.EXACT_SHARE * max(shortfall, delay, 1) ** 2, 1.0)
-        anchor.settings = replace(anchor.settings, exact_share=share)
+    anchor.settings = replace(settings, exact_share=share, exact_step=step)
 
 
 class Surrogates:
