@@ -1,6 +1,7 @@
 """Python's handle on the compiled model: it owns the memory that the kernels work in."""
 
 import ctypes
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -160,6 +161,8 @@ class Evaluator:
         program, dates = compiled.program, len(compiled.data)
         pattern, registers = program.pattern, compiled.registers.copy()
         self._helper = helper
+        # Callbacks die only in a collection of cycles, and would hold the arrays until then.
+        weakref.finalize(self, vars(helper).clear)
         steps = (helper.qz, helper.start, helper.restrictions, helper.steady_state)
         self._callbacks = [helper.guarded(step) for step in steps]
         qz, start, restrictions, steady_state = (
