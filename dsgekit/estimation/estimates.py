@@ -31,10 +31,15 @@ class NullModel(Protocol):
 
     # Which parameters it holds constant.
     tested: Ints
+    # The dates that it estimates, counted from the end of the presample.
+    grid: list[int]
 
-    def drift_statistics(self, rng: np.random.Generator | None) -> Floats:
-        """The variance over dates of each parameter's local estimate: on the real data, or with
-        `rng` on data simulated from this model. Both must be estimated in just the same way."""
+    def local_estimates(self, rng: np.random.Generator | None) -> Floats:
+        """By (grid date, parameter), in the test's coordinates: on the real data, or with `rng`
+        on data simulated from this model. Both must be estimated in just the same way."""
+
+    def to_parameters(self, estimates: Floats) -> Floats:
+        """From the test's coordinates."""
 
 
 class DrawSolver(NamedTuple):

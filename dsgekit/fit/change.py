@@ -1,8 +1,7 @@
-"""Evidence that parameters change: between two dates, or at all."""
+"""Evidence that something changes between two dates."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,8 @@ import xarray as xr
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels, quantile_names, sorted_quantiles
 from dsgekit.data.dates import Date, ordinal
 from dsgekit.errors import DsgekitWarning, require_count, require_known
-from dsgekit.estimation.estimates import Estimates, NullModel
+from dsgekit.estimation.estimates import Estimates
 from dsgekit.numerics.jit import Floats
-from dsgekit.runs.job import Job
-
-_REPLICATIONS_IN_A_TASK = 10
 
 
 def warn_if_near(dates: Sequence[Date], bandwidth: float) -> None:
@@ -70,33 +66,3 @@ def compare_draws(
         before.isel(draw=0).to_series().index if before.ndim > 1 else [before.name],
         ["increase", "decrease", "mean", *quantile_names(levels)],
     )
-
-
-def _replicate(null: NullModel, count: int, rng: np.random.Generator) -> Floats:
-    return np.array([null.drift_statistics(rng) for _ in range(count)])
-
-
-def step_down(statistics: Floats) -> tuple[Floats, Floats]:
-    """Plain p-values of the first row against all rows, and Westfall and Young's (1993) adjusted
-    ones. Those keep the chance of any false rejection at the level, however the columns depend."""
-    logs = np.log(np.maximum(statistics, 1e-300))
-    scores = (logs - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 1e-12)
-    order = np.argsort(scores[0], kind="stable")
-    exceeded = (np.maximum.accumulate(scores[:, order], axis=1) >= scores[0, order]).mean(axis=0)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(exceeded[::-1])[::-1]
-    return (statistics >= statistics[0]).mean(axis=0), adjusted
-
-
-def constancy_table(null: NullModel, names: list[str], replications: int, job: Job) -> pd.DataFrame:
-    size = _REPLICATIONS_IN_A_TASK
-    tasks = {
-        f"null-{done}": partial(_replicate, null, min(size, replications - done))
-        for done in range(0, replications, size)
-    }
-    simulated = job.gather("Simulating the null", tasks)
-    statistics = np.vstack([null.drift_statistics(None), *simulated])[:, null.tested]
-    plain, adjusted = step_down(statistics)
-    usual = np.maximum(np.median(statistics[1:], axis=0), 1e-300)
-    columns = {"ratio": np.sqrt(statistics[0] / usual), "p_value": plain, "p_adjusted": adjusted}
-    return pd.DataFrame(columns, pd.Index(names, name="parameter")[null.tested])

@@ -50,11 +50,17 @@ class Dynamics:
     def _draw_solver(self) -> DrawSolver | None:
         return self._estimates.draw_solver()
 
+    def _has_bands(self) -> bool:
+        return not self._estimates.mode_only
+
+    def _batch(self, weight: int) -> int:
+        return max(_NUMBERS_IN_A_BATCH // (weight * max(self._estimates.states, 1) ** 2), 1)
+
     def _summaries(
         self, compute: _Compute, dates: pd.Index, quantiles: Quantiles, draws: int, weight: int
     ) -> Generator[tuple[xr.DataArray, Summary], None, None]:
         """By date, each with one draw's result, for its labels."""
-        batch = max(_NUMBERS_IN_A_BATCH // (weight * max(self._estimates.states, 1) ** 2), 1)
+        batch = self._batch(weight)
         likes: list[xr.DataArray] = []
 
         def values(system: LinearSystem) -> Floats:
@@ -110,7 +116,7 @@ class Dynamics:
         coords: dict[Any, Any] = {"date": wanted, **like.coords, **last}
         dims, attrs = ("date", *like.dims, *last_dims), like.attrs | {"labels": estimates.labels}
         result = xr.DataArray(values, coords, dims, like.name, attrs)
-        if estimates.mode_only and "quantile" in result.dims:
+        if not self._has_bands() and "quantile" in result.dims:
             result = result.where(result["quantile"] == 0.5)
         return result
 
@@ -139,7 +145,8 @@ class Dynamics:
         draws: int = 1000,
     ) -> xr.DataArray:
         """Impulse responses by (date, shock, variable, horizon, quantile); see `Solution.irf`."""
-        return self._across_draws(
+        estimates = self._estimates
+        result = self._across_draws(
             lambda system: responses.impulse_responses(
                 system, periods, size, shocks, variables, cumulative, log
             ),
@@ -147,6 +154,11 @@ class Dynamics:
             quantiles,
             draws,
         )
+        # For plots that set these beside other responses.
+        result.attrs |= {"log": bool(log), "drifts": estimates.drifts}
+        if isinstance(estimates, VarEstimates):
+            result.attrs["identification"] = estimates.identification.describe(estimates.variables)
+        return result
 
     def fevd(
         self,

@@ -11,12 +11,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels
-from dsgekit.errors import OptionError, require_count, require_known, require_switch
+from dsgekit.errors import OptionError, require_count, require_known, require_switch, warn_of
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.estimation.running import side_job
 from dsgekit.fit import change
+from dsgekit.fit.constancy import constancy_table
 from dsgekit.fit.counterfactual import Counterfactual
 from dsgekit.fit.forecasts_and_history import ForecastsAndHistory
+from dsgekit.fit.without_drift import WithoutDrift, simulate_without_drift
 from dsgekit.var.identification.schemes import make_identification
 from dsgekit.var.state_space.run import StateSpaceEstimates
 
@@ -189,7 +191,30 @@ class Fit(ForecastsAndHistory):
         drifting = require_switch(drifting_shocks, "drifting_shocks")
         with side_job(seed, workers, scheduler, progress) as job:
             null = self._estimates.null_model(drifting, np.random.default_rng(seed))
-            return change.constancy_table(null, self._estimates.parameters, replications, job)
+            return constancy_table(null, self._estimates.parameters, replications, job)
+
+    def without_drift(
+        self,
+        replications: int = 199,
+        *,
+        drifting_shocks: bool = False,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool = True,
+    ) -> WithoutDrift:
+        """What this estimator gives on data from fixed parameters, for the plots and the report.
+
+        The options and the simulations are those of `constancy_test`, whose result is the `table`.
+        `summary`, `irf` and the like give quantiles over the simulated samples, by date.
+        """
+        replications, seed = require_count(replications, "replications", 19), self._seed(seed)
+        drifting = require_switch(drifting_shocks, "drifting_shocks")
+        with side_job(seed, workers, scheduler, progress) as job:
+            rng = np.random.default_rng(seed)
+            result = simulate_without_drift(self._estimates, replications, drifting, rng, job)
+        warn_of(result.cautions)
+        return result
 
     def marginal_likelihood(self, *, seed: int | None = None) -> pd.Series | pd.DataFrame:
         """In logs, by each method that applies. A DSGE model needs fixed parameters for it.

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import dsgekit as dk
-from dsgekit.fit.change import compare_draws, step_down
+from dsgekit.fit.change import compare_draws
+from dsgekit.fit.constancy import step_down
 from tests.support import (
     AUTOREGRESSION,
     LOCATION,

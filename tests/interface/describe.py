@@ -54,6 +54,7 @@ def examples() -> dict[str, object]:
             "dk.LocalPosterior": dk.LocalPosterior(model, macro, kernel=None),
             "dk.Fit": fit,
             "dk.Fit.counterfactual()": fit.counterfactual(list(fit.mean)[:1], "1970Q1"),
+            "dk.Fit.without_drift()": fit.without_drift(19, **quiet),
             "dk.choose_bandwidth()": dk.choose_bandwidth(var, data, candidates=[10, 20], **quiet),
             "dk.evaluate.Entry": walk,
             "dk.evaluate.Contest": contest,

@@ -24,7 +24,8 @@ class ConstantModel:
         self._spec, self._evaluator = setup.spec, Evaluator(setup.compiled)
         self._prefilter = setup.sample.prefilter
         self._whole = np.pad(np.ones(weighting.dates), (weighting.presample, 0))
-        self._rows = [weighting.row(date) for date in weighting.grid()]
+        self.grid = weighting.grid()
+        self._rows = [weighting.row(date) for date in self.grid]
         self._mode = fixed_modes(self._evaluator, self._whole, rng).modes[0]
         finder = ModeFinder(self._evaluator, self._rows[len(self._rows) // 2])
         self._local_factor = finder.laplace(Optimum(self._mode.location, 0.0)).factor
@@ -33,8 +34,11 @@ class ConstantModel:
         self.tested = np.flatnonzero(~np.isin(names, list(sizes)))
         self._ratios = self._local_sizes(list(sizes.values()), weighting, rng) if sizes else None
 
+    def to_parameters(self, estimates: Floats) -> Floats:
+        return Coordinates(self._evaluator.compiled.priors).to_parameters(estimates)
+
     def _solved(self) -> SolvedDraws:
-        values = Coordinates(self._evaluator.compiled.priors).to_parameters(self._mode.location)
+        values = self.to_parameters(self._mode.location)
         return solve_draws(self._spec, self._evaluator, values[None])
 
     def _local_sizes(
@@ -56,7 +60,7 @@ class ConstantModel:
 
         return Optimiser(self._evaluator, objective, factor, tolerance=0.02).maximise(start).point
 
-    def drift_statistics(self, rng: np.random.Generator | None) -> Floats:
+    def local_estimates(self, rng: np.random.Generator | None) -> Floats:
         compiled, mode = self._evaluator.compiled, self._mode
         data = compiled.data
         if rng is not None:
@@ -65,4 +69,4 @@ class ConstantModel:
             )[0]
         self._evaluator.use_data(data - pd.DataFrame(data).mean().to_numpy() * self._prefilter)
         centre = self._climb(self._whole, mode.location, mode.factor)
-        return np.var([self._climb(row, centre, self._local_factor) for row in self._rows], axis=0)
+        return np.array([self._climb(row, centre, self._local_factor) for row in self._rows])

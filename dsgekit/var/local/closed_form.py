@@ -134,6 +134,7 @@ class ConstantVar:
 
     def __init__(self, model: Local, design: Design, weighting: Weighting, drifting: bool) -> None:
         self.model, self.design, self.weighting = model, design, weighting
+        self.grid = weighting.grid()
         (whole,) = self._means(design, replace(weighting, kernel=None), [weighting.dates - 1])
         self._slopes, self._roots = whole.mean, whole.root / np.sqrt(whole.dof - design.size - 1)
         self.tested = np.arange(whole.mean.size if drifting else len(whole.moments()[0]))
@@ -160,7 +161,10 @@ class ConstantVar:
         frame[:] = values
         return replace(design, frame=frame)
 
-    def drift_statistics(self, rng: np.random.Generator | None) -> Floats:
+    def local_estimates(self, rng: np.random.Generator | None) -> Floats:
         design = self.design if rng is None else self._simulated(rng)
-        posteriors = self._means(design, self.weighting, self.weighting.grid())
-        return np.var([posterior.moments()[0] for posterior in posteriors], axis=0)
+        posteriors = self._means(design, self.weighting, self.grid)
+        return np.array([posterior.moments()[0] for posterior in posteriors])
+
+    def to_parameters(self, estimates: Floats) -> Floats:
+        return estimates
