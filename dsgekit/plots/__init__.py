@@ -8,7 +8,8 @@ from dsgekit.plots.densities import prior_posterior
 from dsgekit.plots.history import historical_decomposition
 from dsgekit.plots.inclusion import inclusion_probabilities
 from dsgekit.plots.parameters import parameter_paths
-from dsgekit.plots.responses import response_bands, response_heatmap, response_surface
+from dsgekit.plots.response_curves import response_bands, response_paths
+from dsgekit.plots.responses import response_heatmap, response_surface
 from dsgekit.plots.series import fan_chart, paths
 from dsgekit.plots.shares import variance_shares
 
@@ -23,6 +24,7 @@ __all__ = [
     "prior_posterior",
     "response_bands",
     "response_heatmap",
+    "response_paths",
     "response_surface",
     "variance_shares",
 ]

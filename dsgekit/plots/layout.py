@@ -74,12 +74,16 @@ def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]
 
 
 def panels(
-    count: int, size: tuple[float, float] = (2.7, 2.2), most_columns: int = 10, **options: Any
+    count: int,
+    size: tuple[float, float] = (2.7, 2.2),
+    most_columns: int = 10,
+    columns: int | None = None,
+    **options: Any,
 ) -> tuple[Figure, list[Any]]:
     if count > _MOST_PANELS:
         raise OptionError(f"{count} panels do not fit one figure. Choose at most {_MOST_PANELS}.")
-    columns = count if count <= 3 else math.ceil(math.sqrt(count)) if count > 8 else -(-count // 2)
-    columns = min(columns, most_columns)
+    usual = count if count <= 3 else math.ceil(math.sqrt(count)) if count > 8 else -(-count // 2)
+    columns = columns or min(usual, most_columns)
     rows = -(-count // columns)
     shape = (max(size[0] * columns, 5.5), size[1] * rows + 0.8)
     figure = _Figure(shape, dpi=150, layout="constrained")
@@ -94,12 +98,14 @@ def palette(count: int) -> list[Any]:
     )
 
 
-def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+def legend_below(
+    figure: Figure, handles: Sequence[Any], names: Sequence[str], title: str | None = None
+) -> None:
     """In as many columns as fit; the figure grows to make room."""
     width, height = figure.get_size_inches()
     columns = max(1, min(len(names), int(width / (0.6 + 0.07 * max(map(len, names))))))
-    figure.set_size_inches(width, height + 0.2 * math.ceil(len(names) / columns))
-    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+    figure.set_size_inches(width, height + 0.2 * (math.ceil(len(names) / columns) + bool(title)))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, title=title)
 
 
 def few_dates(dates: Any, index: pd.Index) -> list[int]:

@@ -1,9 +1,10 @@
 """Parameter paths."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,110 +13,262 @@ from numpy.typing import NDArray
 
 from dsgekit.analysis.responses import Names
 from dsgekit.errors import OptionError
+from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.fit import Fit, estimates_of
+from dsgekit.fit.without_drift import WithoutDrift, require_simulations_of
 from dsgekit.numerics.jit import Floats
-from dsgekit.plots.layout import COLOURS, Labels, date_axis, label, panels, styled, times
+from dsgekit.plots.layout import (
+    COLOURS,
+    Labels,
+    date_axis,
+    label,
+    legend_below,
+    panels,
+    styled,
+    times,
+)
+from dsgekit.plots.overlays import (
+    RANGE_LEVELS,
+    RANGE_STYLE,
+    by_label,
+    range_in_words,
+    require_one_axis,
+)
+
+Fits = Fit | Sequence[Fit] | Mapping[Any, Fit]
+
+_PRIOR_LEVELS = np.array([0.16, 0.5, 0.84])
+# A posterior is hardly more than its prior if its 68% band keeps this share of the prior's, and
+# its median lies within so many of the prior's half-bands from the prior's median.
+_WIDTH_KEPT, _MOST_SHIFT = 0.85, 0.3
+_FOOT = 0.035  # the height of a row of marks, as a share of the panel's
 
 
-def _bands(fit: Fit, names: Sequence[str], levels: Floats) -> dict[str, Floats]:
-    """By (level, date), for those of the names that the fit has."""
-    estimates = estimates_of(fit)
-    rows = {name: k for k, name in enumerate(estimates.parameters) if name in names}
-    values = [
-        estimates.quantiles(date, levels, np.array(list(rows.values()), int))
-        for date in estimates.chosen()
-    ]
-    return dict(zip(rows, np.stack(values, axis=-1), strict=True))
+def _like_prior(
+    estimates: Estimates, posteriors: dict[str, Floats]
+) -> dict[str, NDArray[np.bool_]]:
+    """By date, from the posteriors' quantiles at `_PRIOR_LEVELS`."""
+    priors, found = [estimates.priors(date) for date in estimates.chosen()], {}
+    for name, (low, median, high) in posteriors.items():
+        if all(name in own for own in priors):
+            laws = [own[name] for own in priors]
+            quantiles = {law: law.quantile(_PRIOR_LEVELS) for law in set(laws)}
+            start, centre, end = np.transpose([quantiles[law] for law in laws])
+            wide = high - low > _WIDTH_KEPT * (end - start)
+            found[name] = wide & (np.abs(median - centre) < _MOST_SHIFT * (end - start) / 2)
+    return found
+
+
+class _Paths(NamedTuple):
+    """One fit's part of the figure."""
+
+    dates: pd.Index
+    bands: dict[str, Floats]  # by (level, date)
+    like_prior: dict[str, NDArray[np.bool_]]
+    short: NDArray[np.bool_]
+    drifts: bool
+
+
+def _paths(estimates: Estimates, names: Sequence[str], band: float) -> _Paths:
+    """For those of the names that the fit has."""
+    wanted = set(names)
+    rows = {name: k for k, name in enumerate(estimates.parameters) if name in wanted}
+    levels = np.array([0.5 - band / 2, 0.5, 0.5 + band / 2, *_PRIOR_LEVELS])
+    columns = np.array(list(rows.values()), int)
+    values = np.stack([estimates.quantiles(d, levels, columns) for d in estimates.chosen()], -1)
+    bands, usual = (dict(zip(rows, part, strict=True)) for part in np.split(values, 2, axis=1))
+    short = ~estimates.converged()
+    return _Paths(estimates.dates, bands, _like_prior(estimates, usual), short, estimates.drifts)
+
+
+class _NoDrift(NamedTuple):
+    dates: pd.Index
+    ranges: dict[str, Floats]  # by (edge, date)
+    p_values: dict[str, str]
+    words: str
+
+
+def _no_drift(simulated: WithoutDrift, names: Sequence[str]) -> _NoDrift | None:
+    """For those of the names that were tested."""
+    if not (tested := [name for name in names if name in simulated.table.index]):
+        return None
+    edges = simulated.summary(RANGE_LEVELS, parameters=tested)[["q05", "q95"]].to_numpy()
+    ranges = edges.reshape(-1, len(tested), 2).transpose(1, 2, 0)
+    p_values = {
+        name: f"p = {row['p_value']:.3g}, adjusted {row['p_adjusted']:.3g}"
+        for name, row in simulated.table.loc[tested].iterrows()
+    }
+    words = range_in_words(simulated.drifting_shocks)
+    return _NoDrift(simulated.dates, dict(zip(tested, ranges, strict=True)), p_values, words)
+
+
+def _named(every: Sequence[Estimates], parameters: Names) -> list[str]:
+    """A name needs to be known to only one of the fits."""
+    if parameters is None or len(every) == 1:
+        return list(dict.fromkeys(name for own in every for name in own.named(parameters)))
+    listed = isinstance(parameters, Sequence) and not isinstance(parameters, str) and parameters
+    names: list[str] = []
+    for asked in parameters if listed else [parameters]:
+        found: list[str] = []
+        for own in every:
+            with suppress(OptionError):
+                found += own.named(asked)
+        names += found or every[0].named(asked)
+    return list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True)
 class ParameterPaths:
-    """All that the figure shows, so that a process without the fit can draw it."""
+    """All that the figure shows, so that a process without the fits can draw it."""
 
     band: float
-    paths: dict[str, Floats]
-    constant: dict[str, Floats]
-    dates: pd.Index
-    short: NDArray[np.bool_]
+    names: list[str]
+    fits: dict[str, _Paths]
+    fixed: _Paths | None
+    no_drift: _NoDrift | None
     labels: Labels
-    drifts: bool
 
     @classmethod
-    def of(cls, fit: Fit, fixed: Fit | None, parameters: Names, band: float = 0.68) -> Self:
+    def of(
+        cls,
+        fit: Fits,
+        fixed: Fit | None,
+        parameters: Names,
+        band: float = 0.68,
+        without_drift: WithoutDrift | None = None,
+    ) -> Self:
         if not 0 < band < 1:
             raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
+        fits = by_label(fit)
+        if not all(isinstance(own, Fit) for own in [*fits.values(), *filter(None, [fixed])]):
+            raise OptionError("This plot takes a fit, or a list or dictionary of fits.")
         if fixed is not None and len(fixed.dates) != 1:
-            raise OptionError("`fixed` must be a fit with fixed parameters (kernel=None).")
-        levels = np.array([0.5 - band / 2, 0.5, 0.5 + band / 2])
-        estimates = estimates_of(fit)
-        names = estimates.named(parameters)
-        found = _bands(fit, names, levels)
-        paths = {name: found[name] for name in names}
-        constant = {} if fixed is None else _bands(fixed, names, levels)
-        short = ~estimates.converged()
-        return cls(band, paths, constant, fit.dates, short, estimates.labels, estimates.drifts)
+            labelled = isinstance(fit, Mapping)
+            others = [*fits.values(), fixed]
+            fits = fits | {"second argument": fixed} if labelled else by_label(others)
+            if len(fits) < len(others) or len(fits) > len(COLOURS):
+                raise OptionError("Give all the drifting fits in the first argument.")
+            fixed = None
+        every = {name: estimates_of(own) for name, own in fits.items()}
+        first, *_ = listed = list(every.values())
+        require_one_axis([own.dates for own in listed])
+        names, no_drift = _named(listed, parameters), None
+        if without_drift is not None:
+            require_simulations_of(first, without_drift)
+            no_drift = _no_drift(without_drift, names)
+        return cls(
+            band,
+            names,
+            {name: _paths(own, names, band) for name, own in every.items()},
+            None if fixed is None else _paths(estimates_of(fixed), names, band),
+            no_drift,
+            {name: text for own in reversed(listed) for name, text in own.labels.items()},
+        )
 
 
 def parameter_paths(
-    fit: Fit,
+    fit: Fits,
     fixed: Fit | None = None,
     *,
     parameters: Sequence[str] | str | None = None,
     band: float = 0.68,
+    without_drift: WithoutDrift | None = None,
 ) -> Figure:
     """Posterior medians and bands through time, over those of a fixed-parameter fit.
 
-    Dates whose chains have not converged are marked along the foot of each panel.
+    fit: or several to overlay, as a list or by label. They may differ in dates and parameters.
+    without_drift: the result of `fit.without_drift()`, for the first fit. Its 90% range is drawn
+        behind the paths, and each panel gets its parameter's p-values.
+
+    Along the foot of each panel are marked the dates whose chains have not converged, and those
+    where the posterior is hardly more than the prior.
     """
-    return draw_parameter_paths(ParameterPaths.of(fit, fixed, parameters, band))
+    return draw_parameter_paths(ParameterPaths.of(fit, fixed, parameters, band, without_drift))
+
+
+def _draw_constant(axis: Any, values: Floats, colour: str) -> Any:
+    low, median, high = values[:, 0]
+    axis.axhspan(low, high, color=colour, alpha=0.13, lw=0)
+    return axis.axhline(median, color=colour, lw=0.9, ls="--")
+
+
+def _draw_fits(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
+    """Gives the legend's entries, as do the next two."""
+    entries, several, band = {}, len(shown.fits) > 1, f"{shown.band:.0%} band"
+    for (words, own), colour in zip(shown.fits.items(), COLOURS, strict=False):
+        if name not in own.bands:
+            continue
+        time, (low, median, high) = times(own.dates), own.bands[name]
+        if several and not own.drifts:
+            entries[words] = _draw_constant(axis, own.bands[name], colour)
+        elif len(time) > 1:
+            alpha = 0.17 if several else 0.25
+            area = axis.fill_between(time, low, high, color=colour, alpha=alpha, lw=0, zorder=2)
+            (line,) = axis.plot(time, median, color=colour, lw=1.2, zorder=3)
+            entries |= {words: (area, line)} if words else {band: area, "median": line}
+        else:
+            bar = axis.errorbar(time, median, [median - low, high - median], fmt="o", color=colour)
+            entries[words or f"median, {band}"] = bar
+    return entries
+
+
+def _draw_benchmarks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
+    entries, several = {}, len(shown.fits) > 1
+    if shown.fixed and name in shown.fixed.bands:
+        colour = (*COLOURS, "k")[len(shown.fits)]
+        entries["fixed parameters"] = _draw_constant(axis, shown.fixed.bands[name], colour)
+    if (null := shown.no_drift) and name in null.ranges:
+        time, words = times(null.dates), null.words + f" ({next(iter(shown.fits))})" * several
+        if len(time) > 1:
+            entries[words] = axis.fill_between(time, *null.ranges[name], **RANGE_STYLE)
+        else:
+            entries[words] = axis.axhspan(*null.ranges[name][:, 0], **RANGE_STYLE)
+        axis.text(0.03, 0.99, null.p_values[name], size=7, va="top", transform=axis.transAxes)
+    return entries
+
+
+def _draw_marks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
+    """Each kind of mark of each fit has a row of its own."""
+    entries: dict[str, Any] = {}
+    height, foot = 0.03, axis.get_xaxis_transform()
+    for own, colour in zip(shown.fits.values(), COLOURS, strict=False):
+        kinds = [
+            ("chains too short", own.short, "|", 4, "k"),
+            ("hardly more than the prior", own.like_prior.get(name), "s", 2, COLOURS[3]),
+        ]
+        for words, marked, marker, size, usual in kinds if name in own.bands else []:
+            if marked is not None and marked.any():
+                time = times(own.dates)[marked]
+                style = {"ms": size, "color": colour if len(shown.fits) > 1 else usual}
+                (marks,) = axis.plot(
+                    time, np.full(len(time), height), marker, transform=foot, label=words, **style
+                )
+                entries.setdefault(words, marks)
+                height += _FOOT
+    return entries
 
 
 @styled
 def draw_parameter_paths(shown: ParameterPaths) -> Figure:
-    band, constant, short, labels = shown.band, shown.constant, shown.short, shown.labels
-    time = times(shown.dates)
-    figure, axes = panels(len(shown.paths), (2.2, 1.75))
-    for axis, (name, (low, median, high)) in zip(axes, shown.paths.items(), strict=True):
-        if len(time) > 1:
-            axis.fill_between(
-                time,
-                low,
-                high,
-                color=COLOURS[0],
-                alpha=0.25,
-                lw=0,
-                label=f"{band:.0%} band",
-                zorder=2,
-            )
-            axis.plot(time, median, color=COLOURS[0], lw=1.2, label="median", zorder=3)
-            axis.margins(x=0)
-        else:
-            axis.errorbar(
-                time,
-                median,
-                [median - low, high - median],
-                fmt="o",
-                label=f"median, {band:.0%} band",
-            )
-        if name in constant:
-            low, median, high = constant[name][:, 0]
-            axis.axhspan(low, high, color=COLOURS[1], alpha=0.13, lw=0)
-            axis.axhline(median, color=COLOURS[1], lw=0.9, ls="--", label="fixed parameters")
-        if short.any():
-            foot = axis.get_xaxis_transform()
-            axis.plot(
-                time[short],
-                np.full(short.sum(), 0.03),
-                "k|",
-                ms=4,
-                transform=foot,
-                label="chains too short",
-            )
+    fits, labels = list(shown.fits.values()), shown.labels
+    dated = [own for own in fits if own.drifts] or fits[:1]
+    time = np.concatenate([times(own.dates) for own in dated])
+    figure, axes = panels(len(shown.names), (2.2, 1.75))
+    entries: list[dict[str, Any]] = [{}, {}, {}]
+    for axis, name in zip(axes, shown.names, strict=True):
+        for own, draw in zip(entries, (_draw_fits, _draw_benchmarks, _draw_marks), strict=True):
+            own |= draw(axis, shown, name) | own
+        if shown.no_drift:
+            axis.margins(y=0.14)  # room for the p-values
         title = label(name, labels, with_symbol=True)
         axis.set_title(title if name in labels else re.sub("([:;]) ", r"\1\n", title))
-        if len(time) > 1:
-            date_axis(axis, shown.dates, 3)
+        if np.ptp(time):
+            axis.set_xlim(time.min(), time.max())
+            date_axis(axis, dated[0].dates, 3)
         else:
-            axis.set_xticks(time, [str(shown.dates[0]) if shown.drifts else "whole sample"])
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+            date = str(dated[0].dates[0]) if dated[0].drifts else "whole sample"
+            axis.set_xticks(time[:1], [date])
+    names, handles = zip(*(entry for own in entries for entry in own.items()), strict=True)
+    heading = f"medians and {shown.band:.0%} bands" if any(shown.fits) else None
+    legend_below(figure, handles, names, heading)
     return figure

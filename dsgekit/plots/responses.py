@@ -1,97 +1,135 @@
-"""Impulse responses through time: as a surface, as a heat map, and at chosen dates with bands."""
+"""Impulse responses over date and horizon at once: as a surface, and as a heat map."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.errors import OptionError
-from dsgekit.plots.layout import (
-    COLOURS,
-    central,
-    date_axis,
-    few_dates,
-    label,
-    panels,
-    require_axes,
-    styled,
-    times,
-)
+from dsgekit.fit.fit import Fit
+from dsgekit.fit.without_drift import WithoutDrift
+from dsgekit.plots.layout import date_axis, label, legend_below, panels, styled, times
+from dsgekit.plots.response_sets import ResponseSet
+
+Responses = xr.DataArray | Fit | Sequence[xr.DataArray | Fit] | Mapping[Any, xr.DataArray | Fit]
+NoDrift = WithoutDrift | xr.DataArray | None
+
+_HATCHED: Any = {"facecolor": "none", "edgecolor": "0.35", "hatch": "////", "lw": 0}
+_GREY = "0.72"
 
 
 class ResponseFigure(ABC):
-    """A panel for each variable. Panels take longer to build than to fill, so one figure can show
-    several shocks in turn."""
+    """A panel for each variable, or a row of them if there are several `columns`. Panels take
+    longer to build than to fill, so one figure can show several shocks in turn."""
 
     def __init__(
-        self, irf: xr.DataArray, variables: Names, size: tuple[float, float], **options: Any
+        self, shown: ResponseSet, columns: Sequence[str], size: tuple[float, float], **options: Any
     ) -> None:
-        self._irf, self._labels = irf, irf.attrs.get("labels", {})
-        self._names = chosen(variables, irf["variable"].to_numpy().tolist(), "variable")
-        self._figure, self._axes = panels(len(self._names), size, **options)
-        for axis, name in zip(self._axes, self._names, strict=True):
-            cumulated = name in irf.attrs.get("cumulative", ())
-            axis.set_title(label(name, self._labels) + " (cumulated)" * cumulated)
+        self._shown = shown
+        self._places = [(name, k) for name in shown.variables for k in range(len(columns))]
+        width = len(columns) if len(columns) > 1 else None
+        self._figure, self._axes = panels(len(self._places), size, columns=width, **options)
+        for axis, (name, k) in zip(self._axes, self._places, strict=True):
+            title = label(name, shown.labels) + " (cumulated)" * (name in shown.cumulative)
+            axis.set_title(f"{title}\n{columns[k]}" if columns[k] else title)
 
     @abstractmethod
-    def _fill(self, axis: Any, responses: xr.DataArray) -> None:
+    def _fill(self, axis: Any, shock: str, variable: str, column: int) -> None:
         """In place of what the panel showed."""
 
+    def _finish(self) -> None:  # noqa: B027
+        """Once all panels are filled."""
+
     def show(self, shock: str | None) -> Figure:
-        shocks = self._irf["shock"].to_numpy().tolist()
-        if shock is None and len(shocks) > 1:
-            raise OptionError(f"Name one shock: {', '.join(shocks)}.")
-        shock, size = chosen(shock, shocks, "shock")[0], self._irf.attrs.get("size", "sd")
+        shown = self._shown
+        if shock is None and len(shown.shocks) > 1:
+            raise OptionError(f"Name one shock: {', '.join(shown.shocks)}.")
+        shock, size = chosen(shock, shown.shocks, "shock")[0], shown.size
         amount = {"sd": "one standard deviation", "unit": "one unit"}.get(size, f"size {size}")
-        self._figure.suptitle(f"Responses to a shock of {amount}: {label(shock, self._labels)}")
-        responses = self._irf.sel(shock=shock, variable=self._names).reset_coords(drop=True)
-        for k, axis in enumerate(self._axes):
-            self._fill(axis, responses.isel(variable=k, drop=True))
+        self._figure.suptitle(f"Responses to a shock of {amount}: {label(shock, shown.labels)}")
+        for axis, place in zip(self._axes, self._places, strict=True):
+            self._fill(axis, shock, *place)
+        self._finish()
         return self._figure
 
 
-def _empty(axis: Any) -> None:
+def empty(axis: Any) -> None:
     for artist in (*axis.lines, *axis.collections):
         artist.remove()
 
 
-def _grid(responses: xr.DataArray) -> tuple[Any, Any, Any, dict[str, Any]]:
-    """Times, horizons, medians by (horizon, date), and colours that are white at zero."""
-    values = central(responses).transpose("horizon", "date").to_numpy()
-    reach = np.abs(values).max() or 1.0
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
-    return times(responses.indexes["date"]), responses["horizon"].to_numpy(), values, colours
+class _Maps(ResponseFigure):
+    """Several fits stand side by side, with one scale of colours for each variable."""
+
+    def __init__(
+        self, shown: ResponseSet, size: tuple[float, float], within: Patch, **options: Any
+    ) -> None:
+        shown.require_time(every=True)
+        super().__init__(shown, list(shown.fits), size, **options)
+        self._fits: list[Any] = list(shown.fits.values())
+        self._times = [times(own.dates) for own in self._fits]
+        for axis, (name, k) in zip(self._axes, self._places, strict=True):
+            date_axis(axis, self._fits[k].dates)
+            axis.set_visible(name in self._fits[k].variables)
+        if shown.no_drift:
+            legend_below(self._figure, [within], [f"within the {shown.no_drift_words}"])
+
+    @abstractmethod
+    def _draw(
+        self, axis: Any, grid: tuple[Any, Any], values: Any, within: Any, reach: float
+    ) -> None:
+        """Over times and horizons: the medians by (horizon, date), and where they stay within
+        the range without drift, if there is one. Colours run from -reach to reach."""
+
+    def _fill(self, axis: Any, shock: str, variable: str, column: int) -> None:
+        every, null = [own.of(shock, variable) for own in self._fits], self._shown.no_drift
+        if every[column] is None:
+            return
+        values, within = every[column][0].T, None
+        reach = max(np.abs(np.nan_to_num(own[0])).max() for own in every if own is not None) or 1.0
+        if null and column == 0 and (edges := null.of(shock, variable)) is not None:
+            rounding = 1e-9 * reach  # a response that the model fixes has a range of no width
+            within = (edges[1].T - rounding <= values) & (values <= edges[2].T + rounding)
+        self._draw(axis, (self._times[column], self._fits[column].horizons), values, within, reach)
 
 
-class Surfaces(ResponseFigure):
-    def __init__(self, irf: xr.DataArray, variables: Names = None) -> None:
-        require_axes(irf, ("date", "shock", "variable", "horizon"), "fit.irf()")
-        super().__init__(irf, variables, (3.5, 3.0), projection="3d")
+class Surfaces(_Maps):
+    def __init__(self, shown: ResponseSet) -> None:
+        super().__init__(shown, (3.5, 3.0), Patch(color=_GREY), projection="3d")
         for axis in self._axes:
             axis.view_init(elev=24, azim=-58)
             axis.set_ylabel("horizon", labelpad=-3)
             axis.set_box_aspect((1.25, 1, 0.75), zoom=0.92)
             axis.tick_params(axis="both", pad=-1)
             axis.tick_params(axis="z", pad=3)
-            date_axis(axis, irf.indexes["date"])
             axis.yaxis.set_major_locator(MaxNLocator(4, integer=True))
             axis.zaxis.set_major_locator(MaxNLocator(4))
             for side in (axis.xaxis, axis.yaxis, axis.zaxis):
                 side.set_pane_color("white")
 
-    def _fill(self, axis: Any, responses: xr.DataArray) -> None:
-        _empty(axis)
-        time, horizons, values, colours = _grid(responses)
+    def _draw(
+        self, axis: Any, grid: tuple[Any, Any], values: Any, within: Any, reach: float
+    ) -> None:
+        empty(axis)
+        time, horizons = grid
         # matplotlib's own thinning leaves ragged patches, whose padding overflows.
         shown = np.unique(np.linspace(0, len(time) - 1, 65).round().astype(int))
         mesh = np.meshgrid(time[shown], horizons)
-        axis.plot_surface(
-            *mesh, values[:, shown], rstride=1, cstride=1, edgecolor="0.3", lw=0.1, **colours
-        )
+        colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad=_GREY)
+        style = {"cmap": colours, "vmin": -reach, "vmax": reach, "edgecolor": "0.3", "lw": 0.1}
+        surface = axis.plot_surface(*mesh, values[:, shown], rstride=1, cstride=1, **style)
+        if within is not None and np.isfinite(values).all():
+            corners = within[:-1, shown] & within[1:, shown]
+            grey = (corners[:, :-1] & corners[:, 1:]).ravel()
+            surface.set_array(np.ma.masked_where(grey, surface.get_array()))
         # Look from the side on which the impact does not hide what follows it.
         rises = values.flat[np.abs(values).argmax()] > 0
         axis.set_ylim(horizons[[-1, 0]] if rises else horizons[[0, -1]])
@@ -101,96 +139,65 @@ class Surfaces(ResponseFigure):
         axis.invM = np.linalg.inv(axis.M)
 
 
-class Heatmaps(ResponseFigure):
-    def __init__(self, irf: xr.DataArray, variables: Names = None) -> None:
-        require_axes(irf, ("date", "shock", "variable", "horizon"), "fit.irf()")
-        super().__init__(irf, variables, (3.3, 2.3))
+def _runs(corners: Any, marked: Any) -> list[Any]:
+    """A rectangle for each run of marked cells along a row of a mesh with these corners."""
+    rows, columns = np.nonzero(np.diff(marked, axis=1, prepend=False, append=False))
+    return [
+        corners[[row, row, row + 1, row + 1], [start, end, end, start]]
+        for row, start, end in zip(rows[::2], columns[::2], columns[1::2], strict=True)
+    ]
+
+
+class Heatmaps(_Maps):
+    def __init__(self, shown: ResponseSet) -> None:
+        super().__init__(shown, (3.3, 2.3), Patch(**_HATCHED))
         for axis in self._axes:
             axis.set_ylabel("horizon")
             axis.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-            date_axis(axis, irf.indexes["date"])
 
-    def _fill(self, axis: Any, responses: xr.DataArray) -> None:
-        time, horizons, values, colours = _grid(responses)
-        if axis.collections:
-            axis.collections[0].set(array=values, clim=(colours["vmin"], colours["vmax"]))
-        else:
-            mesh = axis.pcolormesh(
-                time, horizons, values, shading="nearest", rasterized=True, **colours
-            )
-            self._figure.colorbar(mesh, ax=axis)
-
-
-class Bands(ResponseFigure):
-    def __init__(
-        self, irf: xr.DataArray, variables: Names = None, dates: Any = None, band: float = 0.68
+    def _draw(
+        self, axis: Any, grid: tuple[Any, Any], values: Any, within: Any, reach: float
     ) -> None:
-        require_axes(irf, ("shock", "variable", "horizon"), "fit.irf() or solution.irf()")
-        self._dates: list[str | None] = [None]
-        if "date" in irf.dims:
-            irf = irf.isel(date=few_dates(dates, irf.indexes["date"])).transpose("date", ...)
-        if "date" in irf.coords:
-            self._dates = [str(date) for date in irf["date"].to_numpy().flat]
-        self._edges, self._title = [], None
-        if "quantile" in irf.dims:
-            distances = np.abs(irf["quantile"] - 0.5)
-            self._edges = np.flatnonzero(np.isclose(distances, band / 2)).tolist()
-            self._title = f"medians and {band:.0%} bands"
-            if len(self._edges) != 2:
-                raise OptionError(
-                    f"A {band:.0%} band needs quantiles=({0.5 - band / 2:g}, {0.5 + band / 2:g}) "
-                    f"in irf()."
-                )
-        super().__init__(irf, variables, (2.7, 2.2))
-        for axis in self._axes:
-            axis.set_xlabel("horizon")
-            axis.margins(x=0)
-            axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-
-    def _fill(self, axis: Any, responses: xr.DataArray) -> None:
-        if axis.lines:
-            _empty(axis)
-            axis.relim()
-        horizons = responses["horizon"].to_numpy()
-        curves = [central(responses), *(responses.isel(quantile=edge) for edge in self._edges)]
-        by_date = zip(*(np.atleast_2d(curve) for curve in curves), strict=True)
-        axis.axhline(0, color="0.6", lw=0.6)
-        for (middle, *edges), date, colour in zip(by_date, self._dates, COLOURS, strict=False):
-            axis.plot(horizons, middle, color=colour, lw=1.4, label=date)
-            if edges:
-                axis.fill_between(horizons, *edges, color=colour, alpha=0.18, lw=0)
-        if "date" in responses.dims and not self._figure.legends:
-            entries = axis.get_legend_handles_labels()
-            self._figure.legend(*entries, loc="outside lower center", ncols=8, title=self._title)
+        if not axis.collections:
+            mesh = axis.pcolormesh(*grid, values, shading="nearest", rasterized=True, cmap="RdBu_r")
+            mesh.set_clim(-reach, reach)
+            self._figure.colorbar(mesh, ax=axis)
+            if within is not None:
+                with matplotlib.rc_context({"hatch.linewidth": 0.4}):
+                    axis.add_collection(PolyCollection([], **_HATCHED), autolim=False)
+        mesh = axis.collections[0]
+        mesh.set(array=values, clim=(-reach, reach))
+        if within is not None:
+            axis.collections[1].set_verts(_runs(mesh.get_coordinates(), within))
 
 
 @styled
 def response_surface(
-    irf: xr.DataArray, shock: str | None = None, *, variables: Names = None
+    irf: Responses,
+    shock: str | None = None,
+    *,
+    variables: Names = None,
+    without_drift: NoDrift = None,
 ) -> Figure:
-    """The medians of `fit.irf()` over date and horizon."""
-    return Surfaces(irf, variables).show(shock)
+    """The medians of `fit.irf()` over date and horizon.
+
+    Several fits stand side by side. The surface is grey where it stays within the range
+    `without_drift`. Both are given as to `response_paths`.
+    """
+    return Surfaces(ResponseSet(irf, shock, variables, None, without_drift)).show(shock)
 
 
 @styled
 def response_heatmap(
-    irf: xr.DataArray, shock: str | None = None, *, variables: Names = None
-) -> Figure:
-    """The medians of `fit.irf()` by date and horizon; red is positive."""
-    return Heatmaps(irf, variables).show(shock)
-
-
-@styled
-def response_bands(
-    irf: xr.DataArray,
+    irf: Responses,
     shock: str | None = None,
     *,
     variables: Names = None,
-    dates: Any = None,
-    band: float = 0.68,
+    without_drift: NoDrift = None,
 ) -> Figure:
-    """Medians and bands at a few dates; by default the first, the middle and the last.
+    """The medians of `fit.irf()` by date and horizon; red is positive.
 
-    The responses of `Solution.irf`, which have no dates or bands, are drawn as plain lines.
+    Several fits stand side by side. Cells that stay within the range `without_drift` are
+    hatched. Both are given as to `response_paths`.
     """
-    return Bands(irf, variables, dates, band).show(shock)
+    return Heatmaps(ResponseSet(irf, shock, variables, None, without_drift)).show(shock)

@@ -12,11 +12,14 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.threads import thread_limit
 from dsgekit.fit.fit import Fit, estimates_of
+from dsgekit.fit.without_drift import WithoutDrift
 from dsgekit.plots.inclusion import inclusion_probabilities
 from dsgekit.plots.layout import styled
 from dsgekit.plots.parameters import ParameterPaths, draw_parameter_paths
 from dsgekit.plots.pictures import save
-from dsgekit.plots.responses import Bands, Heatmaps, ResponseFigure, Surfaces
+from dsgekit.plots.response_curves import Bands, Paths
+from dsgekit.plots.response_sets import ResponseSet
+from dsgekit.plots.responses import Heatmaps, ResponseFigure, Surfaces
 from dsgekit.plots.series import paths
 from dsgekit.plots.shares import variance_shares
 from dsgekit.runs.workers import Task, Workers, start_workers
@@ -25,6 +28,7 @@ from dsgekit.var.estimates import VarEstimates
 
 _DRAWS = 300
 _MOST_PANELS = 42
+_MOST_ROWS = 14
 _MOST_OF_A_VAR = 8
 _SHOCKS_IN_A_TASK = 7
 
@@ -34,16 +38,18 @@ def _draw(path: Path, plot: Callable[..., Figure], *arguments: Any) -> None:
 
 
 def _draw_responses(
-    kind: Callable[[xr.DataArray], ResponseFigure], irf: xr.DataArray, files: dict[str, Path]
+    kind: Callable[[ResponseSet], ResponseFigure], shown: ResponseSet, files: dict[str, Path]
 ) -> None:
-    figure = styled(kind)(irf)
+    figure = styled(kind)(shown)
     for shock, path in files.items():
         save(styled(figure.show)(shock), path)
 
 
-def _response_tasks(irf: xr.DataArray, folder: Path) -> dict[str, Task]:
+def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) -> dict[str, Task]:
     """The slowest first."""
     kinds: dict[str, Any] = {"surface": Surfaces, "heatmap": Heatmaps}
+    if null is not None:
+        kinds["paths"] = Paths
     kinds = (kinds if irf.sizes["date"] > 1 else {}) | {"bands": Bands}
     # A series may be called anything, and a file may not.
     shocks = [
@@ -55,12 +61,16 @@ def _response_tasks(irf: xr.DataArray, folder: Path) -> dict[str, Task]:
         for start in range(0, len(shocks), _SHOCKS_IN_A_TASK):
             own = shocks[start : start + _SHOCKS_IN_A_TASK]
             files = {name: folder / f"irf_{short}_{word}.png" for name, short in own}
-            responses = irf.sel(shock=list(files))
-            tasks[f"{word} {start}"] = partial(_draw_responses, kind, responses, files)
+            # With a range, each variable takes a row of three panels.
+            in_rows = null is not None and kind in (Paths, Bands)
+            variables = irf.indexes["variable"][: _MOST_ROWS if in_rows else None].tolist()
+            band = 0.68 if kind in (Paths, Bands) else None
+            shown = ResponseSet(irf.sel(shock=list(files)), None, variables, band, null)
+            tasks[f"{word} {start}"] = partial(_draw_responses, kind, shown, files)
     return tasks
 
 
-def _analyses(fit: Fit, fixed: Fit | None) -> dict[str, Task]:
+def _analyses(fit: Fit, fixed: Fit | None, null: WithoutDrift | None) -> dict[str, Task]:
     estimates = estimates_of(fit)
     variables, shocks = estimates.observables[:_MOST_PANELS], estimates.shocks
     names, is_var = estimates.parameters, isinstance(estimates, VarEstimates)
@@ -71,6 +81,8 @@ def _analyses(fit: Fit, fixed: Fit | None) -> dict[str, Task]:
     tasks: dict[str, Task] = {
         "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)
     }
+    if null is not None:
+        tasks["null"] = partial(null.irf, shocks=shocks, variables=variables)
     if len(fit.dates) > 1 and is_var:
         tasks["volatility"] = partial(fit.volatility, variables=variables, draws=_DRAWS)
     if len(fit.dates) > 1 and len(shocks) == len(estimates.shocks):
@@ -80,20 +92,28 @@ def _analyses(fit: Fit, fixed: Fit | None) -> dict[str, Task]:
         )
     for page, start in enumerate(range(0, len(names), _MOST_PANELS), 1):
         own = names[start : start + _MOST_PANELS]
-        tasks["parameters" + f"_{page}" * (page > 1)] = partial(ParameterPaths.of, fit, fixed, own)
+        tasks["parameters" + f"_{page}" * (page > 1)] = partial(
+            ParameterPaths.of, fit, fixed, own, without_drift=null
+        )
     return tasks
 
 
 def save_run_figures(
-    fit: Fit, fixed: Fit | None, folder: Path, workers: int | None, report: Callable[[float], None]
+    fit: Fit,
+    fixed: Fit | None,
+    folder: Path,
+    workers: int | None,
+    report: Callable[[float], None],
+    without_drift: WithoutDrift | None = None,
 ) -> None:
     folder, plots = folder.absolute(), {"volatility": paths, "variance_shares": variance_shares}
     with start_workers(workers) as pool, thread_limit(workers):
         pool.prepare(__name__)
         # Threads share a DSGE model's draws among the dates, which processes could not.
-        analysts = Workers() if estimates_of(fit).draw_solver() else pool
-        results = dict(analysts.run(_analyses(fit, fixed)))
-        tasks = _response_tasks(results.pop("irf"), folder)
+        # And a big VAR's simulated estimates are too many to copy.
+        analysts = Workers() if estimates_of(fit).draw_solver() or without_drift else pool
+        results = dict(analysts.run(_analyses(fit, fixed, without_drift)))
+        tasks = _response_tasks(results.pop("irf"), results.pop("null", None), folder)
         figures: dict[str, Any] = {
             name: (plots.get(name, draw_parameter_paths), results[name]) for name in sorted(results)
         }

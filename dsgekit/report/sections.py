@@ -12,9 +12,13 @@ from dsgekit.data.dates import ordinals
 from dsgekit.data.tables import as_frame
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.fit import Fit, estimates_of
+from dsgekit.fit.without_drift import WithoutDrift
 from dsgekit.plots.densities import convergence, prior_posterior
 from dsgekit.plots.history import historical_decomposition
+from dsgekit.plots.layout import styled
 from dsgekit.plots.parameters import parameter_paths
+from dsgekit.plots.response_curves import Paths
+from dsgekit.plots.response_sets import ResponseSet
 from dsgekit.plots.series import fan_chart, paths
 from dsgekit.plots.shares import variance_shares
 from dsgekit.report.markup import Markup, data_block, element, folded, picture, table
@@ -22,6 +26,8 @@ from dsgekit.report.markup import Markup, data_block, element, folded, picture, 
 _MOST_PARAMETERS = 60
 _FORECAST_LEVELS = (0.05, 0.16, 0.3, 0.7, 0.84, 0.95)
 _HORIZON = 40
+_MOST_WITHOUT_DRIFT = 8  # shocks, and variables
+WITHOUT_DRIFT = "Without drift"
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class ReportContent:
     variables: list[str]
     shocks: list[str]
     draws: int
+    without_drift: WithoutDrift | None = None
 
     @property
     def estimates(self) -> Estimates:
@@ -120,6 +127,39 @@ def _responses(content: ReportContent) -> Iterator[Markup]:
     )
 
 
+def _without_drift(content: ReportContent) -> Iterator[Markup]:
+    fit, null = content.fit, content.without_drift
+    assert null is not None
+    truth = "only the shock standard deviations drift" if null.drifting_shocks else "nothing drifts"
+    yield element(
+        "p",
+        f"The same estimator was run on {null.replications} simulated samples in which {truth}. "
+        "The grey range holds 90% of its estimates at each date, so a path leaves it at one date "
+        "in ten by chance. The p-values judge the whole path: ratio is its s.d. over dates against "
+        "the usual one in those samples, and p_adjusted allows for testing every parameter.",
+    )
+    yield from (element("p", message, class_="caution") for message in null.cautions)
+    tests = null.table
+    if len(tests) > _MOST_PARAMETERS:
+        yield element("p", f"The {_MOST_PARAMETERS} of {len(tests)} with the lowest p-values.")
+        tests = tests.sort_values(["p_adjusted", "p_value"]).head(_MOST_PARAMETERS)
+    yield table(tests)
+    figure = parameter_paths(fit, content.fixed, parameters=list(tests.index), without_drift=null)
+    yield picture(figure, "Parameter paths and their range without drift")
+    if not content.through_time:
+        return
+    shocks, names = (own[:_MOST_WITHOUT_DRIFT] for own in (content.shocks, content.variables))
+    if (shocks, names) != (content.shocks, content.variables):
+        yield element(
+            "p", f"Responses of the first {len(names)} to the first {len(shocks)} shocks."
+        )
+    irf = fit.irf(9, shocks=shocks, variables=names, draws=content.draws)
+    responses = styled(Paths)(ResponseSet(irf, without_drift=null))
+    for shock in shocks:
+        drawn = picture(styled(responses.show)(shock), "Responses and their range without drift")
+        yield folded(f"Responses to {content.title(shock)}", drawn)
+
+
 def _variance(content: ReportContent) -> Iterator[Markup]:
     fit, options = content.fit, {"variables": content.variables, "draws": content.draws}
     shares = fit.fevd(_HORIZON, quantiles=None, **options)  # type: ignore[arg-type]
@@ -166,6 +206,7 @@ SECTIONS: dict[str, Callable[[ReportContent], Iterator[Markup]]] = {
     "Priors and posteriors": _densities,
     "Parameters": _parameters,
     "Responses": _responses,
+    WITHOUT_DRIFT: _without_drift,
     "Variance decomposition": _variance,
     "Historical decomposition": _history,
     "Forecast": _forecast,

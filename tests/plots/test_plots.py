@@ -10,7 +10,9 @@ from PIL import Image
 import dsgekit as dk
 from dsgekit.plots.layout import label, styled
 from dsgekit.plots.pictures import png
-from dsgekit.plots.responses import Bands, Heatmaps, Surfaces
+from dsgekit.plots.response_curves import Bands, Paths
+from dsgekit.plots.response_sets import ResponseSet
+from dsgekit.plots.responses import Heatmaps, Surfaces
 from tests.support import ROOT
 
 
@@ -72,12 +74,12 @@ def _by_matplotlib(figure):
     return _pixels(content.getvalue())
 
 
-@pytest.mark.parametrize("kind", [Bands, Heatmaps, Surfaces])
+@pytest.mark.parametrize("kind", [Bands, Paths, Heatmaps, Surfaces])
 def test_a_figure_that_has_shown_another_shock_is_as_a_new_one(small_fit, kind):
     irf = small_fit.irf(variables=["dy_obs", "r_obs"], draws=20)
     irf[:, 0] *= -100
     first, second = small_fit.shocks[:2]
-    used, new = (styled(kind)(irf) for _ in range(2))
+    used, new = (styled(kind)(ResponseSet(irf)) for _ in range(2))
     png(styled(used.show)(first))
     used, new = (styled(figure.show)(second) for figure in (used, new))
     png(used)
