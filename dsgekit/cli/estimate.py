@@ -9,6 +9,7 @@ from dsgekit.cli import options as shared
 from dsgekit.cli.data import ModelDataOptions, extent
 from dsgekit.cli.models import ModelOptions
 from dsgekit.cli.output import announce
+from dsgekit.cli.overlays import WithoutDriftOptions
 from dsgekit.cli.runs import FIXED_RUN, NewRunPath
 from dsgekit.errors import OptionError
 
@@ -64,10 +65,19 @@ def estimate(
     plots: Annotated[
         bool, Option(help="Also fit fixed parameters, and leave figures in OUT/plots.")
     ] = True,
+    no_drift: WithoutDriftOptions,
 ) -> None:
     """Estimate a model at every date, and plot how it changes."""
     from dsgekit.runs.progress import Reporter
 
+    no_drift.refuse(
+        {
+            "--no-plots": not plots,
+            "--kernel none": kernel.kernel == "none",
+            "--drift shocks": drift == "shocks",
+            "--prior": prior,
+        }
+    )
     reporter = Reporter(not workers.quiet)
     reporter.say(f"Reading {model.model}")
     with reporter.step("Reading"):
@@ -94,8 +104,9 @@ def estimate(
             reporter.say("Fixed parameters, for comparison:")
             common["seed"] = fit.settings["seed"]
             fixed = dk.estimate(loaded, frame, kernel=None, out=out / FIXED_RUN, **common)
+        simulated = no_drift.simulate(fit, workers, out / "plots")
         with reporter.stage("Plotting") as report:
             from dsgekit.plots.run_figures import save_run_figures
 
-            save_run_figures(fit, fixed, out / "plots", workers.workers, report)
+            save_run_figures(fit, fixed, out / "plots", workers.workers, report, simulated)
     announce(fit, out, plots)

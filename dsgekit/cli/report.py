@@ -8,6 +8,7 @@ from typer import Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
+from dsgekit.cli.overlays import WithoutDriftOptions
 from dsgekit.cli.runs import RunOptions, open_fixed
 
 
@@ -18,17 +19,19 @@ def report(
     variable: shared.Variables = None,
     shock: shared.Shocks = None,
     draws: shared.Draws = 300,
+    no_drift: WithoutDriftOptions,
     workers: shared.LocalWorkerOptions,
 ) -> None:
     """One HTML page with everything about a run. It needs no network."""
-    out = out or run.run / "report.html"
+    out, fit = out or run.run / "report.html", run.open()
     dk.save_report(
-        run.open(),
+        fit,
         out,
         open_fixed(run.run),
         variables=shared.listed(variable),
         shocks=shared.listed(shock),
         draws=draws,
+        without_drift=no_drift.simulate(fit, workers),
         **workers.keywords(),
     )
     print(f"Saved {out}", file=sys.stderr)

@@ -11,6 +11,7 @@ import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli.data import DataOptions
 from dsgekit.cli.output import announce
+from dsgekit.cli.overlays import WithoutDriftOptions
 from dsgekit.cli.runs import NewRunPath
 from dsgekit.errors import OptionError, require_known
 
@@ -94,6 +95,7 @@ def var(
     sampling: GibbsOptions,
     workers: shared.WorkerOptions,
     plots: Annotated[bool, Option(help="Leave figures in OUT/plots.")] = True,
+    no_drift: WithoutDriftOptions,
 ) -> None:
     """Estimate a time-varying VAR, and plot how it changes."""
     from dsgekit.plots.run_figures import save_run_figures
@@ -108,10 +110,18 @@ def var(
         "shrinkage": shrinkage,
     }
     settings = shared.assignments(setting, "--set") | {n: v for n, v in flags.items() if v}
+    built = build_var(
+        model, settings, variables=shared.listed(variable), exogenous=shared.listed(exogenous)
+    )
+    no_drift.refuse(
+        {
+            "--no-plots": not plots,
+            "--kernel none": kernel.kernel == "none",
+            f"a {model} VAR": not isinstance(built, dk.var.Local),
+        }
+    )
     fit = dk.estimate(
-        build_var(
-            model, settings, variables=shared.listed(variable), exogenous=shared.listed(exogenous)
-        ),
+        built,
         data.load(),
         out=out,
         **kernel.keywords(),
@@ -119,6 +129,7 @@ def var(
         **workers.keywords(),
     )
     if plots:
+        simulated = no_drift.simulate(fit, workers, out / "plots")
         with Reporter(not workers.quiet).stage("Plotting") as report:
-            save_run_figures(fit, None, out / "plots", workers.workers, report)
+            save_run_figures(fit, None, out / "plots", workers.workers, report, simulated)
     announce(fit, out, plots)

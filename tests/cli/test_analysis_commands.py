@@ -71,6 +71,24 @@ def test_variations_of_a_dsge_run(ok, simulated):
     assert "laplace" in ok("summary fixed --table marginal-likelihood")
 
 
+def test_plots_without_drift_and_with_overlays(ok, run, simulated):
+    null, quiet = "--without-drift --replications 19", "--workers 1 --quiet"
+    modes = f"{simulated} {LATE} --sampler mode --dates ::3"
+    ok(f"{modes.replace('--no-plots', null)} --out a")
+    expected = open_run("a").constancy_test(19, workers=1, progress=False)
+    assert_allclose(pd.read_csv("a/plots/constancy.csv", index_col=0), expected)
+    assert Path("a/plots/irf_e_paths.png").exists()
+    ok(f"{modes} --bandwidth 9 --out b")
+    both = f"--overlay wide=b --overlay usual=a {null} {quiet}"
+    for line in ("summary a --parameter rho", "irf a --shock e --variable y --horizon 2"):
+        ok(f"{line} {both} --plot f.svg")
+        drawn = Path("f.svg").read_text()
+        assert "<!-- wide -->" in drawn and "90% range without drift (usual)" in drawn
+    ok(f"report a {null} --variable y --shock e --draws 4 {quiet}")
+    assert 'id="without-drift"' in Path("a/report.html").read_text()
+    assert "with --no-plots" in run(f"{modes} {null} --out c")[2] and not Path("c").exists()
+
+
 def test_a_local_var(ok):
     assert "drifting" in ok(
         f"var {MONETARY} --dates 1962Q1:1990Q1:4 --draws 20 --set own_lag=0.5 --out run"
@@ -128,6 +146,9 @@ def test_a_contest(ok, simulated):
     [
         ("var primicery --data us_monetary --out r", "Did you mean 'primiceri'"),
         ("var --out r", "Give the data"),
+        ("var primiceri --data us_monetary --without-drift --out r", "with a primiceri VAR"),
+        ("summary r --without-drift", "Add --plot"),
+        ("report r --drifting-shocks", "need --without-drift"),
         ("var --data us_monetary --set lag=2 --out r", "Did you mean 'lags'"),
         ("var legrand --data us_monetary --bandwidth 9 --out r", "bandwidth does not apply"),
         ("var primiceri --data us_monetary --set hyperprior_scale=0.1 --out r", "Name the family"),
