@@ -1,5 +1,6 @@
 """Smoothed variables and shocks, and historical decompositions."""
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,17 @@ MEASUREMENT, INITIAL, CONSTANT = "(measurement error)", "(initial state)", "(con
 _BLOCK = 16
 
 
+def _weighted_mean(
+    paths: Iterable[SmoothedPath], compute: Callable[[SmoothedPath], Floats]
+) -> Floats:
+    total, weight = np.zeros(()), np.zeros(())
+    for path in paths:
+        assert path.shares is not None
+        total = total + np.einsum("dt,dt...->t...", path.shares, compute(path))
+        weight = weight + path.shares.sum(axis=0)
+    return total[weight > 0]
+
+
 def _over(
     subsamples: Iterable[Subsample],
     compute: Callable[[SmoothedPath], Floats],
@@ -30,7 +42,12 @@ def _over(
     run: Map,
 ) -> xr.DataArray:
     def summary(subsample: Subsample) -> tuple[pd.Index, Floats]:
-        return subsample[0], summarise(map(compute, subsample[1]), quantiles).values
+        paths = iter(subsample[1])
+        first = next(paths)
+        every = itertools.chain([first], paths)
+        if first.shares is not None:
+            return subsample[0], _weighted_mean(every, compute)
+        return subsample[0], summarise(map(compute, every), quantiles).values
 
     spans, parts = zip(*run(summary, subsamples), strict=True)
     dims, coords = last_axis(quantiles)

@@ -21,6 +21,29 @@ _NUMBERS_IN_A_STRETCH = 400_000
 _NUMBERS_IN_A_SUMMARY = 350_000
 
 
+def common_subsample(draws: Floats, count: int) -> Ints:
+    """The positions of `count` rows, chosen at random, yet alike at dates that share them.
+
+    They are the rows with the lowest hashes. A repeated row has another hash each time.
+    """
+    keys = np.ascontiguousarray(draws).view(np.uint64).sum(axis=1)
+    order = np.argsort(keys, kind="stable")
+    repeats = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    # SplitMix64's increment and mixing (Steele, Lea and Flood, 2014).
+    hashes = keys[order] + repeats.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        hashes = (hashes ^ (hashes >> np.uint64(shift))) * np.uint64(factor)
+    return np.sort(order[np.argsort(hashes)[:count]])
+
+
+def pooled(dates: list[Floats]) -> tuple[Floats, Floats]:
+    """The distinct draws of these dates, and by (draw, date) each one's share of that date's."""
+    known: dict[bytes, int] = {}
+    rows = [[known.setdefault(draw.tobytes(), len(known)) for draw in own] for own in dates]
+    shares = [np.bincount(own, minlength=len(known)) / len(own) for own in rows]
+    return np.frombuffer(b"".join(known)).reshape(len(known), -1), np.transpose(shares)
+
+
 def _stretches(dates: Iterable[Floats]) -> Iterator[tuple[Floats, list[Ints]]]:
     """For as many dates at a time as memory allows: the distinct draws, and each date's rows."""
     known: dict[bytes, int] = {}

@@ -17,7 +17,7 @@ from dsgekit.errors import require_count
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 # More would only wait for the interpreter's lock.
-_MOST_BY_DEFAULT = 8
+MOST_THREADS = 8
 _limit: ContextVar[int | None] = ContextVar("limit", default=None)
 
 
@@ -34,7 +34,7 @@ def thread_limit(workers: int | None) -> Iterator[None]:
 @contextmanager
 def in_threads(allowed: bool = True) -> Iterator[Map]:
     """Gives a `map` whose calls may run at the same time."""
-    count = _limit.get() or min(loky.cpu_count(), _MOST_BY_DEFAULT)
+    count = _limit.get() or min(loky.cpu_count(), MOST_THREADS)
     with threadpool_limits(1):
         if count == 1 or not allowed:
             yield map

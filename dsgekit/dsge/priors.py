@@ -1,5 +1,6 @@
 """Dynare's prior families, from their means and standard deviations."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,14 @@ from dsgekit.numerics.jit import Floats
 FAMILIES = ("normal", "beta", "gamma", "inv_gamma1", "inv_gamma2", "uniform", "weibull")
 # A flat prior must end somewhere, or the posterior of a weakly identified parameter does not exist.
 FLAT_REACH = 100.0
+
+
+@functools.lru_cache(256)
+def _frozen(name: str, *arguments: float) -> Any:
+    """A distribution of scipy's, which takes longer to make than to use."""
+    import scipy.stats  # slow to import, and workers never need it
+
+    return getattr(scipy.stats, name)(*arguments)
 
 
 @dataclass(frozen=True)
@@ -62,14 +71,11 @@ class Prior:
         return float(self._distribution().logpdf(value)) + self.log_total
 
     def _distribution(self) -> Any:
-        import scipy.stats  # slow to import, and workers never need it
-
-        place = {"loc": self.shift, "scale": self.scale}
         if self.family == "normal":
-            return scipy.stats.norm(**place)
+            return _frozen("norm", self.shift, self.scale)
         if self.family in ("beta", "uniform"):
-            return scipy.stats.beta(self.a + 1, self.b + 1, **place)
-        return scipy.stats.gengamma((self.a + 1) / self.power, self.power, **place)
+            return _frozen("beta", self.a + 1, self.b + 1, self.shift, self.scale)
+        return _frozen("gengamma", (self.a + 1) / self.power, self.power, self.shift, self.scale)
 
     def quantile(self, probability: Floats) -> Floats:
         """Of the truncated distribution."""

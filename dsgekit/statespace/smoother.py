@@ -28,6 +28,7 @@ def _smooth(
     data: Floats,
     pulls: Floats,
     terms: Floats,
+    filter_only: bool,
 ) -> bool:
     """Fill pulls[0, t + 1], which times the variance of date t's noise is that noise's mean given
     all the data. pulls[0, 0] is the same for the state before the first date, and pulls[1, 0] for
@@ -36,6 +37,8 @@ def _smooth(
     mark_present(step, data)
     if not kalman_filter(system, step, work, data, terms, False):
         return False
+    if filter_only:
+        return True
     diffuse_dates = work.diffuse.counts[1]
     for j in range(n):
         pulls[0, len(data), m + j] = pulls[1, diffuse_dates, m + j] = 0.0
@@ -132,14 +135,18 @@ class Smoother:
             volatility.loading_t[:, : m + n] = loading.T
         self._work = self._work._replace(volatility=volatility)
 
-    def mean(self, data: Floats) -> Smoothed:
-        """Given the data, less their means, with NaN for missing values."""
-        data, m, (mean, variance, flat) = np.ascontiguousarray(data), self._sizes[0], self._start
-        if not _smooth(self._system, self._step, self._work, data, self._pulls, self._terms):
+    def _run(self, data: Floats, filter_only: bool) -> None:
+        arrays = np.ascontiguousarray(data), self._pulls, self._terms
+        if not _smooth(self._system, self._step, self._work, *arrays, filter_only):
             raise SolutionError(
                 "The observables' forecast errors are linearly dependent, so they cannot be "
                 "smoothed. `dsgekit check` names the ones that are tied."
             )
+
+    def mean(self, data: Floats) -> Smoothed:
+        """Given the data, less their means, with NaN for missing values."""
+        self._run(data, filter_only=False)
+        m, (mean, variance, flat) = self._sizes[0], self._start
         pulls, flat_pulls = self._pulls
         ratios = 1.0 if self._ratios is None else self._ratios
         return Smoothed(
@@ -155,7 +162,8 @@ class Smoother:
         correction = self.mean(rest)
         return Smoothed(prior.start + correction.start, prior.shocks + correction.shocks)
 
-    def last_state(self) -> tuple[Floats, Floats]:
-        """Its mean and variance, given the data of the latest call of `mean`."""
+    def last_state(self, data: Floats) -> tuple[Floats, Floats]:
+        """Its mean and variance, given data as for `mean`."""
+        self._run(data, filter_only=True)
         n = self._sizes[1]
         return self._work.state[-1, 0, :n].copy(), self._work.variance[-1, :, :n].copy()

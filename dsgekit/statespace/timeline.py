@@ -52,6 +52,9 @@ class SmoothedPath:
     # By (draw, period, shock or error): those between `start` and the first move, if the state
     # follows that move's matrices all the while, with no offset.
     earlier: Floats | None = None
+    # By (draw, move): its weight in that period's mean, where the periods have different draws.
+    # A period that no draw has is not reported.
+    shares: Floats | None = None
 
 
 def run_steps(steps: Iterable[Step], state: Floats, shocks: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis.history import Subsample
+from dsgekit.analysis.shared_draws import common_subsample, pooled
 from dsgekit.data.dates import Date
 from dsgekit.dsge.engine.evaluator import Evaluator
 from dsgekit.dsge.engine.steady_function import RecordedSteadyState
@@ -45,9 +46,9 @@ from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
 from dsgekit.statespace.system import LinearSystem
-from dsgekit.statespace.timeline import ForecastSystem
+from dsgekit.statespace.timeline import ForecastSystem, SmoothedPath
 
-_ERRORS_KEPT = 2_000_000  # numbers
+_PERIODS_TOGETHER, _SMOOTHED_AT_ONCE = 24, 100
 
 
 class DsgeEstimates(Estimates):
@@ -223,6 +224,17 @@ class DsgeEstimates(Estimates):
     def _available(self, date: Date) -> int:
         return math.prod(self.chains(date).shape[:2])
 
+    def _rows(self, date: Date, count: int) -> Ints:
+        """A few draws are those that other dates take too, so that fewer need solving."""
+        flat = self.chains(date).reshape(-1, len(self.parameters))
+        shared = self.settings["sampler"] == "nuts" and self.drifts and not self.joint
+        if shared and 4 * count <= len(flat):
+            return common_subsample(flat, count)
+        return evenly(count, len(flat))
+
+    def points(self, date: Date, count: int) -> Floats:
+        return self.chains(date).reshape(-1, len(self.parameters))[self._rows(date, count)]
+
     def _draws(self, date: Date, rows: Ints) -> Floats:
         """Each followed by what any Python steady-state function gave for it."""
         result, count = self._result(date), self._available(date)
@@ -240,35 +252,39 @@ class DsgeEstimates(Estimates):
         with self._evaluators.borrowed() as evaluator:
             return solve_draws(self._spec, evaluator, points, recorded)
 
-    def _solve_for_means(self, draws: Floats, known: dict[bytes, Floats]) -> SolvedDraws:
-        """With smoothing errors, if the likelihood's are the smoother's. `known` keeps those of
-        the latest draws, which the next dates may share."""
-        solved, compiled = self._solve(draws), self._setup.compiled
+    def _solve_for_means(self, draws: Floats) -> SolvedDraws:
+        """With smoothing errors, if the likelihood's are the smoother's."""
+        compiled = self._setup.compiled
         plain = not (self.joint or compiled.sizes or compiled.external)
-        if not plain or compiled.initial_state != "stationary":
-            return solved
-        keys = [draw.tobytes() for draw in draws]
-        errors = {key: known.get(key) for key in keys}
-        if new := [key for key, own in errors.items() if own is None]:
-            points = np.array([np.frombuffer(key) for key in new])
+        if plain and compiled.initial_state == "stationary":
             with self._evaluators.borrowed() as evaluator:
-                found, solves = solve_where_possible(self._spec, evaluator, points, None, True)
-            if found.smoothing_errors is None or not solves.all():
+                solved, solves = solve_where_possible(self._spec, evaluator, draws, None, True)
+            if solves.all():
                 return solved
-            errors.update(zip(new, found.smoothing_errors, strict=True))
-            known.update(zip(new, found.smoothing_errors, strict=True))
-            for key in list(known)[: -(_ERRORS_KEPT // compiled.data.size + 1)]:
-                known.pop(key, None)
-        return replace(solved, smoothing_errors=np.array([errors[key] for key in keys]))
+        return self._solve(draws)
+
+    def _mean_paths(self, dates: pd.Index, count: int) -> Iterator[SmoothedPath]:
+        """For nearby dates together, so that a draw which they share is smoothed once."""
+        draws, shares = pooled([self._draws(date, self._rows(date, count)) for date in dates])
+        places = self.inputs.data.index.get_indexer(dates)
+        by_move = np.zeros((len(draws), places[-1] + 1 - places[0]))
+        by_move[:, places - places[0]] = shares
+        centres = prefilter_means(self._spec, self._setup.sample)
+        for rows in in_batches(np.arange(len(draws)), _SMOOTHED_AT_ONCE):
+            batch = StateSpaceDraws(
+                self._solve_for_means(draws[rows]), self._setup.compiled, centres
+            )
+            path = batch.smoothed_path(range(places[0], places[-1] + 1), None)
+            yield replace(path, shares=by_move[rows])
 
     def draw_solver(self) -> DrawSolver:
         return DrawSolver(
-            lambda date, count: self._draws(date, evenly(count, self._available(date))),
+            lambda date, count: self._draws(date, self._rows(date, count)),
             lambda draws: self._solve(draws).system(),
         )
 
     def systems(self, date: Date, count: int, batch: int) -> Iterator[LinearSystem]:
-        for rows in in_batches(evenly(count, self._available(date)), batch):
+        for rows in in_batches(self._rows(date, count), batch):
             yield self._solve(self._draws(date, rows)).system()
 
     def _require_function(self, purpose: str) -> None:
@@ -304,7 +320,7 @@ class DsgeEstimates(Estimates):
         """Where only the shock standard deviations drift, the date is of no account: they follow
         their path."""
         date = self.dates[0] if self.joint else date
-        rows = (at_least if repeat else evenly)(count, self._available(date))
+        rows = at_least(count, self._available(date)) if repeat else self._rows(date, count)
         paths = self._size_paths(rows) if self.joint else None
         centres = prefilter_means(self._spec, self._setup.sample)
         for places in in_batches(np.arange(len(rows)), BATCH):
@@ -327,7 +343,7 @@ class DsgeEstimates(Estimates):
         self, at: Date | None, count: int, rng: np.random.Generator | None
     ) -> Iterator[Subsample]:
         index = self.inputs.data.index
-        solve = partial(self._solve_for_means, known={}) if rng is None else self._solve
+        solve = self._solve_for_means if rng is None else self._solve
 
         def subsample(date: Date, reported: range) -> Subsample:
             batches = self._state_space_draws(date, count, rng is not None, solve)
@@ -337,6 +353,11 @@ class DsgeEstimates(Estimates):
             raise OptionError("With drift='shocks' the parameters are fixed, so leave out `at`.")
         if at is not None or self.joint or not self.drifts:
             yield subsample(self.chosen(at)[-1], range(len(index)))
+            return
+        if rng is None:
+            blocks = index.get_indexer(self.chosen()) // _PERIODS_TOGETHER
+            for dates in (self.dates[blocks == block] for block in np.unique(blocks)):
+                yield dates, self._mean_paths(dates, count)
             return
         for date in self.chosen():
             yield subsample(date, range(index.get_loc(date), index.get_loc(date) + 1))

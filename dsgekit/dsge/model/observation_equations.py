@@ -10,7 +10,7 @@ from dsgekit.dsge.engine.evaluator import CompiledModel
 from dsgekit.dsge.engine.filter_start import has_shocks
 from dsgekit.dsge.model.solved_draws import SolvedDraws
 from dsgekit.errors import DsgekitWarning
-from dsgekit.numerics.jit import Floats
+from dsgekit.numerics.jit import Floats, long_running
 from dsgekit.statespace.smoother import Smoothed, Smoother, Start
 from dsgekit.statespace.starts import Roots, stationary_variance
 from dsgekit.statespace.timeline import (
@@ -22,6 +22,18 @@ from dsgekit.statespace.timeline import (
 )
 
 BATCH = 250  # draws in memory at a time
+
+
+@long_running
+def _carry_back(pulls: Floats, transition: Floats) -> None:
+    """pulls[t] += pulls[t + 1] @ transition, from the last date back, for each draw."""
+    for d in range(len(pulls)):
+        for t in range(pulls.shape[1] - 2, -1, -1):
+            row = pulls[d, t]
+            for i in range(len(row)):
+                later, effects = pulls[d, t + 1, i], transition[d, i]
+                for j in range(len(row)):
+                    row[j] += later * effects[j]
 
 
 class StateSpaceDraws:
@@ -122,11 +134,8 @@ class StateSpaceDraws:
         """The means, from smoothing errors by (draw, date, observable), for a stationary start."""
         v = len(self._spec.variables)
         design, transition = self._dynamics[:, self._measured], self._dynamics[:, v:]
-        # pulls[t] = errors[t] @ design + pulls[t + 1] @ transition, with a reach that doubles.
-        pulls, power, reach = errors @ design, transition, 1
-        while reach < errors.shape[1]:
-            pulls[:, :-reach] += pulls[:, reach:] @ power
-            power, reach = power @ power, 2 * reach
+        pulls = errors @ design
+        _carry_back(pulls, transition.copy())
         weighted = self._loading @ self._covariance
         shocks = errors @ weighted[:, self._measured]
         shocks[:, :-1] += pulls[:, 1:] @ weighted[:, v:]
@@ -153,10 +162,7 @@ class StateSpaceDraws:
     def forecast_system(self, periods: int) -> ForecastSystem:
         """Drifting shocks keep the sizes of the last date; heteroskedastic_shocks ends there."""
         self._warn_of_start()
-        states = []
-        for smoother, data in self._loaded():
-            smoother.mean(data)
-            states.append(smoother.last_state())
+        states = [smoother.last_state(data) for smoother, data in self._loaded()]
         means, variances = map(np.array, zip(*states, strict=True))
         root, dates = orthogonal_impulses(self._usual), len(self._compiled.data)
         if self._drift is not None:
