@@ -121,16 +121,21 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+@functools.lru_cache(1024)
+def _can_set(tex: str) -> bool:
+    try:
+        MathTextParser("path").parse(f"${tex}$")
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
 def label(name: str, labels: Labels, with_symbol: bool = False) -> str:
     """The long name, or else the TeX name if matplotlib can set it, or else the name."""
     long_name, tex = labels.get(name, (None, None))
     symbol = _plain(name)
-    if tex and (with_symbol or not long_name):
-        try:
-            MathTextParser("path").parse(f"${tex}$")
-            symbol = f"${tex}$"
-        except (ValueError, RecursionError):
-            pass
+    if tex and (with_symbol or not long_name) and _can_set(tex):
+        symbol = f"${tex}$"
     if not long_name:
         return symbol
     return f"{symbol}\n{_plain(long_name)}" if with_symbol else _plain(long_name)

@@ -35,7 +35,8 @@ class _Margins:
             panel.get_ylim() if panel.name == "3d" else None,
             max(_tick_labels(upright), key=len, default=None),
             upright.get_major_formatter().get_offset() and title,
-            title if "$" in title or not title else title.count("\n"),
+            round(panel.title.get_window_extent().height, 6) if "$" in title else None,
+            title.count("\n") if title else None,
         )
 
     def __call__(self, *arguments: Any, **options: Any) -> Bbox:
@@ -57,6 +58,9 @@ def measure_sparingly(figure: Figure) -> None:
             vars(panel)["get_tightbbox"] = _Margins(panel, known)
         if panel.name == "3d":
             continue
+        # Tick labels reach further than the spines, which would work out all ticks again.
+        for spine in panel.spines.values():
+            spine.set_in_layout(False)
         # Every text that must keep clear of the tick labels has them all measured again.
         for axis in (panel.xaxis, panel.yaxis):
             if not axis.get_label_text():

@@ -14,7 +14,7 @@ from dsgekit.errors import OptionError
 from dsgekit.plots.layout import without_collection
 from dsgekit.plots.margins import measure_sparingly
 
-_COMPRESSION = 4
+_COMPRESSION = 3  # the last of zlib's quick levels: the next takes twice as long
 
 
 def _encode(pixels: NDArray[np.uint8], dpi: float) -> bytes:

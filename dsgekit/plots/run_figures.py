@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,7 @@ def _draw_responses(
         save(styled(figure.show)(shock), path)
 
 
-def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) -> dict[str, Task]:
+def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) -> Iterator[Task]:
     """The slowest first."""
     kinds: dict[str, Any] = {"surface": Surfaces, "heatmap": Heatmaps}
     if null is not None:
@@ -56,7 +56,6 @@ def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) 
         (name, name if re.fullmatch(r"\w{1,60}", name) else place)
         for place, name in enumerate(irf["shock"].to_numpy().tolist(), 1)
     ]
-    tasks: dict[str, Task] = {}
     for word, kind in kinds.items():
         for start in range(0, len(shocks), _SHOCKS_IN_A_TASK):
             own = shocks[start : start + _SHOCKS_IN_A_TASK]
@@ -66,8 +65,11 @@ def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) 
             variables = irf.indexes["variable"][: _MOST_ROWS if in_rows else None].tolist()
             band = 0.68 if kind in (Paths, Bands) else None
             shown = ResponseSet(irf.sel(shock=list(files)), None, variables, band, null)
-            tasks[f"{word} {start}"] = partial(_draw_responses, kind, shown, files)
-    return tasks
+            yield partial(_draw_responses, kind, shown, files)
+
+
+def _responses(fit: Fit, null: WithoutDrift | None, **names: Any) -> tuple[Any, Any]:
+    return fit.irf(draws=_DRAWS, **names), null and null.irf(**names)
 
 
 def _analyses(fit: Fit, fixed: Fit | None, null: WithoutDrift | None) -> dict[str, Task]:
@@ -79,10 +81,8 @@ def _analyses(fit: Fit, fixed: Fit | None, null: WithoutDrift | None) -> dict[st
         variables, shocks = variables[:_MOST_OF_A_VAR], shocks[:_MOST_OF_A_VAR]
         names = names[:_MOST_PANELS]
     tasks: dict[str, Task] = {
-        "irf": partial(fit.irf, shocks=shocks, variables=variables, draws=_DRAWS)
+        "irf": partial(_responses, fit, null, shocks=shocks, variables=variables)
     }
-    if null is not None:
-        tasks["null"] = partial(null.irf, shocks=shocks, variables=variables)
     if len(fit.dates) > 1 and is_var:
         tasks["volatility"] = partial(fit.volatility, variables=variables, draws=_DRAWS)
     if len(fit.dates) > 1 and len(shocks) == len(estimates.shocks):
@@ -106,19 +106,23 @@ def save_run_figures(
     report: Callable[[float], None],
     without_drift: WithoutDrift | None = None,
 ) -> None:
-    folder, plots = folder.absolute(), {"volatility": paths, "variance_shares": variance_shares}
+    folder = folder.absolute()
+    plots: dict[str, Any] = {"volatility": paths, "variance_shares": variance_shares}
     with start_workers(workers) as pool, thread_limit(workers):
         pool.prepare(__name__)
         # Threads share a DSGE model's draws among the dates, which processes could not.
         # And a big VAR's simulated estimates are too many to copy.
         analysts = Workers() if estimates_of(fit).draw_solver() or without_drift else pool
-        results = dict(analysts.run(_analyses(fit, fixed, without_drift)))
-        tasks = _response_tasks(results.pop("irf"), results.pop("null", None), folder)
-        figures: dict[str, Any] = {
-            name: (plots.get(name, draw_parameter_paths), results[name]) for name in sorted(results)
-        }
+        begun: list[Callable[[], None]] = []
+        # Each figure is begun as soon as it can be, so the workers draw beside the threads.
+        for name, result in analysts.run(_analyses(fit, fixed, without_drift)):
+            if name == "irf":
+                begun += map(pool.start, _response_tasks(result[0], result[1], folder))
+            else:
+                plot = plots.get(name, draw_parameter_paths)
+                begun.append(pool.start(partial(_draw, folder / f"{name}.png", plot, result)))
         if isinstance(fit.model, Hybrid):
-            figures["inclusion"] = (inclusion_probabilities, fit)
-        tasks |= {n: partial(_draw, folder / f"{n}.png", *call) for n, call in figures.items()}
-        for done, _ in enumerate(pool.run(tasks), 1):
-            report(0.3 + 0.7 * done / len(tasks))
+            _draw(folder / "inclusion.png", inclusion_probabilities, fit)
+        for done, wait in enumerate(begun, 1):
+            wait()
+            report(0.3 + 0.7 * done / len(begun))

@@ -1,22 +1,24 @@
-"""The parts of the page. Each is a generator of markup."""
+"""The parts of the page. Each is a generator of markup, and of figures that are yet to be drawn."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from dsgekit.data.dates import ordinals
 from dsgekit.data.tables import as_frame
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.fit import Fit, estimates_of
+from dsgekit.fit.solved_once import SolvedOnce
 from dsgekit.fit.without_drift import WithoutDrift
-from dsgekit.plots.densities import convergence, prior_posterior
+from dsgekit.plots.densities import Densities, convergence, draw_densities
 from dsgekit.plots.history import historical_decomposition
 from dsgekit.plots.layout import styled
-from dsgekit.plots.parameters import parameter_paths
+from dsgekit.plots.parameters import ParameterPaths, draw_parameter_paths
 from dsgekit.plots.response_curves import Paths
 from dsgekit.plots.response_sets import ResponseSet
 from dsgekit.plots.series import fan_chart, paths
@@ -28,6 +30,18 @@ _FORECAST_LEVELS = (0.05, 0.16, 0.3, 0.7, 0.84, 0.95)
 _HORIZON = 40
 _MOST_WITHOUT_DRIFT = 8  # shocks, and variables
 WITHOUT_DRIFT = "Without drift"
+
+
+# A function holds only what it shows, and no fit, so that another process can draw it.
+Part = Markup | Callable[[], list[Markup]]
+
+
+def _drawn(description: str, plot: Callable[..., Figure], *arguments: Any) -> list[Markup]:
+    return [picture(plot(*arguments), description)]
+
+
+def _figure(description: str, plot: Callable[..., Figure], *arguments: Any) -> Part:
+    return partial(_drawn, description, plot, *arguments)
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,10 @@ class ReportContent:
     def estimates(self) -> Estimates:
         return estimates_of(self.fit)
 
+    @cached_property
+    def dynamics(self) -> SolvedOnce:
+        return SolvedOnce(self.estimates, self.variables)
+
     @property
     def through_time(self) -> bool:
         return len(self.fit.dates) > 1
@@ -56,7 +74,7 @@ class ReportContent:
         return f"{long_name} ({name})" if long_name else name
 
 
-def _settings(content: ReportContent) -> Iterator[Markup]:
+def _settings(content: ReportContent) -> Iterator[Part]:
     inputs = content.estimates.inputs
     yield element("pre", repr(content.fit))
     rows = {name: str(value) for name, value in (inputs.settings | inputs.versions).items()}
@@ -65,23 +83,24 @@ def _settings(content: ReportContent) -> Iterator[Markup]:
     yield folded(f"The model: {inputs.model_file}", element("pre", inputs.model_text))
 
 
-def _convergence(content: ReportContent) -> Iterator[Markup]:
-    fit, diagnostics = content.fit, content.fit.diagnostics()
+def _convergence(content: ReportContent) -> Iterator[Part]:
+    diagnostics = content.fit.diagnostics()
     for message in content.estimates.warning_messages():
         yield element("p", message, class_="caution")
     if not np.isfinite(diagnostics["r_hat"]).any():
         yield element("p", "No Markov chains were run.")
     elif content.through_time:
-        yield picture(convergence(fit), "Effective sample size and R-hat by date")
+        wanted = content.estimates.wanted_ess
+        yield _figure("Effective sample size and R-hat by date", convergence, diagnostics, wanted)
     yield folded("Table", table(diagnostics)) if content.through_time else table(diagnostics)
 
 
-def _densities(content: ReportContent) -> Iterator[Markup]:
-    figure = prior_posterior(content.fit, parameters=content.parameters)
-    yield picture(figure, "Prior and posterior densities")
+def _densities(content: ReportContent) -> Iterator[Part]:
+    shown = Densities.of(content.fit, content.parameters)
+    yield _figure("Prior and posterior densities", draw_densities, shown)
 
 
-def _parameters(content: ReportContent) -> Iterator[Markup]:
+def _parameters(content: ReportContent) -> Iterator[Part]:
     fit, names = content.fit, content.parameters
     if len(names) < len(content.estimates.parameters):
         yield element(
@@ -89,21 +108,26 @@ def _parameters(content: ReportContent) -> Iterator[Markup]:
         )
     last = fit.summary(dates=fit.dates[-1]).droplevel("date").loc[names]
     if content.through_time:
-        yield picture(parameter_paths(fit, content.fixed, parameters=names), "Parameter paths")
+        shown = ParameterPaths.of(fit, content.fixed, names)
+        yield _figure("Parameter paths", draw_parameter_paths, shown)
     yield folded(f"Table for {fit.dates[-1]}", table(last)) if content.through_time else table(last)
 
 
-def _rounded(values: np.ndarray) -> Any:
-    """To four digits of each panel's largest value, which keeps the page small."""
-    if values.ndim > 3:
-        return [_rounded(part) for part in values]
-    digits = 3 - math.floor(math.log10(np.abs(np.nan_to_num(values)).max() or 1))
-    return np.ma.masked_invalid(values.round(digits)).tolist()
+def _rounded(values: np.ndarray) -> dict[str, Any]:
+    """In whole units of each panel's fourth digit, which are short, and quick to write."""
+    reach = np.abs(np.nan_to_num(values)).max(axis=(2, 3, 4))
+    units = 10 ** (np.floor(np.log10(np.where(reach > 1e-300, reach, 1))) - 3)
+    counts = np.rint(np.nan_to_num(values) / units[..., None, None, None]).astype(int)
+    gaps = ~np.isfinite(values)
+    listed = (np.ma.array(counts, mask=gaps) if gaps.any() else counts).tolist()
+    return {"units": units.tolist(), "values": listed}
 
 
-def _responses(content: ReportContent) -> Iterator[Markup]:
+def _responses(content: ReportContent) -> Iterator[Part]:
     fit = content.fit
-    irf = fit.irf(shocks=content.shocks, variables=content.variables, draws=content.draws)
+    irf = content.dynamics.irf(
+        shocks=content.shocks, variables=content.variables, draws=content.draws
+    )
     values = irf.transpose("shock", "variable", "date", "quantile", "horizon").to_numpy()
     first = f" The dashed line is the median of {fit.dates[0]}." * content.through_time
     yield element(
@@ -122,12 +146,15 @@ def _responses(content: ReportContent) -> Iterator[Markup]:
     )
     yield element("div", element("noscript", "The responses need JavaScript."), id="panels")
     names, dates = list(map(content.title, content.variables)), list(map(str, fit.dates))
-    yield data_block(
-        "responses-data", {"dates": dates, "variables": names, "values": _rounded(values)}
-    )
+    yield data_block("responses-data", {"dates": dates, "variables": names, **_rounded(values)})
 
 
-def _without_drift(content: ReportContent) -> Iterator[Markup]:
+def _response_paths(shown: ResponseSet, titles: dict[str, str]) -> list[Markup]:
+    show, words = styled(styled(Paths)(shown).show), "Responses and their range without drift"
+    return [folded(title, picture(show(shock), words)) for shock, title in titles.items()]
+
+
+def _without_drift(content: ReportContent) -> Iterator[Part]:
     fit, null = content.fit, content.without_drift
     assert null is not None
     truth = "only the shock standard deviations drift" if null.drifting_shocks else "nothing drifts"
@@ -144,8 +171,8 @@ def _without_drift(content: ReportContent) -> Iterator[Markup]:
         yield element("p", f"The {_MOST_PARAMETERS} of {len(tests)} with the lowest p-values.")
         tests = tests.sort_values(["p_adjusted", "p_value"]).head(_MOST_PARAMETERS)
     yield table(tests)
-    figure = parameter_paths(fit, content.fixed, parameters=list(tests.index), without_drift=null)
-    yield picture(figure, "Parameter paths and their range without drift")
+    shown = ParameterPaths.of(fit, content.fixed, list(tests.index), without_drift=null)
+    yield _figure("Parameter paths and their range without drift", draw_parameter_paths, shown)
     if not content.through_time:
         return
     shocks, names = (own[:_MOST_WITHOUT_DRIFT] for own in (content.shocks, content.variables))
@@ -154,25 +181,23 @@ def _without_drift(content: ReportContent) -> Iterator[Markup]:
             "p", f"Responses of the first {len(names)} to the first {len(shocks)} shocks."
         )
     irf = fit.irf(9, shocks=shocks, variables=names, draws=content.draws)
-    responses = styled(Paths)(ResponseSet(irf, without_drift=null))
-    for shock in shocks:
-        drawn = picture(styled(responses.show)(shock), "Responses and their range without drift")
-        yield folded(f"Responses to {content.title(shock)}", drawn)
+    titles = {shock: f"Responses to {content.title(shock)}" for shock in shocks}
+    yield partial(_response_paths, ResponseSet(irf, without_drift=null), titles)
 
 
-def _variance(content: ReportContent) -> Iterator[Markup]:
-    fit, options = content.fit, {"variables": content.variables, "draws": content.draws}
+def _variance(content: ReportContent) -> Iterator[Part]:
+    fit, options = content.dynamics, {"variables": content.variables, "draws": content.draws}
     shares = fit.fevd(_HORIZON, quantiles=None, **options)  # type: ignore[arg-type]
     if content.through_time:
-        yield picture(variance_shares(shares), "Variance shares by date")
+        yield _figure("Variance shares by date", variance_shares, shares)
         sizes = fit.volatility(**options).rename("s.d. of the one-step forecast error")  # type: ignore[arg-type]
-        yield picture(paths(sizes), "Volatility by date")
+        yield _figure("Volatility by date", paths, sizes)
     else:
         yield element("p", f"Percent of the forecast-error variance at horizon {_HORIZON}.")
         yield table(shares.isel(date=0, horizon=0).to_pandas().T)
 
 
-def _history(content: ReportContent) -> Iterator[Markup]:
+def _history(content: ReportContent) -> Iterator[Part]:
     fit, estimates = content.fit, content.estimates
     unbroken = content.through_time and (np.diff(ordinals(fit.dates)) == 1).all()
     at = None if unbroken or estimates.joint or not estimates.drifts else fit.dates[-1]
@@ -186,21 +211,21 @@ def _history(content: ReportContent) -> Iterator[Markup]:
         groups={"(other shocks)": others} if others else None,
         draws=max(content.draws // 4, 1),
     )
-    yield picture(historical_decomposition(parts), "Historical decomposition")
+    yield _figure("Historical decomposition", historical_decomposition, parts)
 
 
-def _forecast(content: ReportContent) -> Iterator[Markup]:
+def _forecast(content: ReportContent) -> Iterator[Part]:
     fit = content.fit
     if content.estimates.last_date not in fit.dates:
         message = "The sample's last date was not estimated. `dsgekit forecast` estimates it first."
         yield element("p", message)
         return
     forecast = fit.forecast(12, variables=content.variables, quantiles=_FORECAST_LEVELS)
-    yield picture(fan_chart(forecast, fit.data), "Fan charts")
+    yield _figure("Fan charts", fan_chart, forecast, fit.data)
     yield folded("Table", table(as_frame(forecast.transpose("variable", ...))))
 
 
-SECTIONS: dict[str, Callable[[ReportContent], Iterator[Markup]]] = {
+SECTIONS: dict[str, Callable[[ReportContent], Iterator[Part]]] = {
     "Settings": _settings,
     "Convergence": _convergence,
     "Priors and posteriors": _densities,

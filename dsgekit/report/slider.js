@@ -3,8 +3,9 @@
 (() => {
   const block = document.getElementById("responses-data");
   if (!block) return;
-  // values[shock][variable][date][quantile][horizon], for the 5, 16, 50, 84 and 95% quantiles
-  const { dates, variables, values } = JSON.parse(block.textContent);
+  // values[shock][variable][date][quantile][horizon], for the 5, 16, 50, 84 and 95% quantiles,
+  // in units[shock][variable]
+  const { dates, variables, units, values } = JSON.parse(block.textContent);
   const [slider, shock, shown, panels] = ["date", "shock", "shown", "panels"].map((id) =>
     document.getElementById(id)
   );
@@ -64,7 +65,10 @@
   function draw() {
     const date = Number(slider.value);
     shown.textContent = dates[date];
-    const each = values[shock.selectedIndex];
+    const each = values[shock.selectedIndex].map((byDate, k) => {
+      const scaled = (value) => (value === null ? null : value * units[shock.selectedIndex][k]);
+      return byDate.map((paths) => paths.map((path) => path.map(scaled)));
+    });
     panels.replaceChildren(...variables.map((name, k) => panel(name, each[k], date)));
   }
 

@@ -30,6 +30,11 @@ class Workers:
     def prepare(self, module: str) -> None:
         """Let other processes import a module, without waiting for them."""
 
+    def start(self, task: Task) -> Callable[[], Any]:
+        """Gives a function that waits for the result. Other processes work on it meanwhile."""
+        result = task()
+        return lambda: result
+
     def run(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
         """Each task's name and result, in the order in which they finish."""
         return ((name, task()) for name, task in tasks.items())
@@ -43,6 +48,15 @@ def _on_one_thread(task: Task) -> Any:
     # Threads slow such small matrices down, and would make the rounding depend on their number.
     with threadpool_limits(1):
         return task()
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except concurrent.futures.BrokenExecutor:
+        raise RunError(
+            "A worker process died, perhaps for lack of memory. Try fewer workers."
+        ) from None
 
 
 class _Processes(Workers):
@@ -68,13 +82,11 @@ class _Processes(Workers):
             yield from super().run(tasks)
             return
         names = {self._submit(task): name for name, task in tasks.items()}
-        try:
-            for future in concurrent.futures.as_completed(names):
-                yield names.pop(future), future.result()
-        except concurrent.futures.BrokenExecutor:
-            raise RunError(
-                "A worker process died, perhaps for lack of memory. Try fewer workers."
-            ) from None
+        for future in concurrent.futures.as_completed(names):
+            yield names.pop(future), _result(future)
+
+    def start(self, task: Task) -> Callable[[], Any]:
+        return partial(_result, self._submit(task))
 
 
 def _serve_parent() -> None:
@@ -129,6 +141,17 @@ def _connect(scheduler: Any) -> Iterator[Any]:
 
 
 @contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    processes = _Processes(count)
+    try:
+        yield processes
+    except BaseException:
+        if processes.pool is not None:
+            processes.pool.shutdown(kill_workers=True)
+        raise
+
+
+@contextmanager
 def start_workers(count: int | None, scheduler: Any = None) -> Iterator[Workers]:
     count = loky.cpu_count() if count is None else require_count(count, "workers")
     with threadpool_limits(1):
@@ -138,10 +161,14 @@ def start_workers(count: int | None, scheduler: Any = None) -> Iterator[Workers]
         elif count == 1:
             yield Workers()
         else:
-            processes = _Processes(count)
-            try:
+            with _processes(count) as processes:
                 yield processes
-            except BaseException:
-                if processes.pool is not None:
-                    processes.pool.shutdown(kill_workers=True)
-                raise
+
+
+@contextmanager
+def start_helpers(cores: int | None, most: int) -> Iterator[tuple[Workers, int]]:
+    """Processes on up to half of the cores, and how many cores that leaves for this one."""
+    cores = loky.cpu_count() if cores is None else require_count(cores, "workers")
+    count = min(cores // 2, most)
+    with threadpool_limits(1), _processes(count) as processes:
+        yield processes if count else Workers(), cores - count

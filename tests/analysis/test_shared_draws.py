@@ -8,6 +8,8 @@ from dsgekit.analysis import shared_draws
 from dsgekit.analysis.order_statistics import order_statistics
 from dsgekit.analysis.responses import state_paths
 from dsgekit.analysis.threads import in_threads, thread_limit
+from dsgekit.fit import solved_once
+from dsgekit.fit.fit import estimates_of
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 300, 5000])
@@ -56,6 +58,30 @@ def test_each_date_gets_its_own_draws(monkeypatch, quantiles, table, stretch):
         assert left_out == pytest.approx(np.mean(draws[:, 0] > 1))
     if table == 10**6:
         assert sum(computed) == len(np.unique(np.concatenate(dates), axis=0))
+
+
+def test_a_common_subsample_is_a_random_one_that_dates_share():
+    rng, picked, repeats, overlaps = np.random.default_rng(0), np.zeros(40), [], []
+    for _ in range(2000):
+        pool = rng.normal(size=(45, 3))
+        pool[1:10] = pool[0]
+        first, second = (shared_draws.common_subsample(pool[k : k + 40], 10) for k in (0, 5))
+        picked[first] += 1 / 2000
+        repeats.append((first < 10).sum())
+        overlaps.append(len(set(first[first >= 10]) & set(second + 5)) / (first >= 10).sum())
+    assert_allclose(picked, 0.25, atol=4 * np.sqrt(0.25 * 0.75 / 2000))
+    assert np.var(repeats) == pytest.approx(10 * 0.25 * 0.75 * 30 / 39, rel=0.13)  # hypergeometric
+    assert np.mean(overlaps) > 0.8  # independent subsamples would share a quarter
+
+
+def test_draws_that_are_solved_once_give_the_fits_results(small_fit, monkeypatch):
+    options = {"variables": ["r_obs", "dy_obs"], "draws": 15}
+    for most in (0, 10**6):
+        monkeypatch.setattr(solved_once, "_MOST_NUMBERS", most)
+        kept = solved_once.SolvedOnce(estimates_of(small_fit), options["variables"])
+        for method in ("irf", "fevd", "local_mean"):
+            ours, theirs = (getattr(own, method)(**options) for own in (kept, small_fit))
+            assert_allclose(ours, theirs, rtol=1e-10, atol=1e-14)
 
 
 @pytest.mark.parametrize(("states", "width"), [(0, 2), (3, 2), (9, 1), (40, 1)])

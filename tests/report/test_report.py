@@ -38,9 +38,16 @@ def test_it_is_whole_and_self_contained(report):
         link.startswith(("data:image/png", "#"))
         for link in re.findall(r'(?:src|href)="([^"]*)', page)
     )
-    shown = json.loads(re.search('id="responses-data">(.*?)</script>', page)[1])["values"]
+    block = json.loads(re.search('id="responses-data">(.*?)</script>', page)[1])
+    shown = (np.array(block["values"]).T * np.array(block["units"]).T).T
     expected = fit.irf(draws=300).transpose("shock", "variable", "date", "quantile", "horizon")
     assert_allclose(shown, expected, atol=1e-3)
+
+
+def test_a_helper_process_draws_the_same_page(report, tmp_path):
+    fit, page = report
+    dk.save_report(fit, tmp_path / "page.html", workers=2, progress=False)
+    assert (tmp_path / "page.html").read_text() == page
 
 
 def test_text_from_files_stays_text(report):
