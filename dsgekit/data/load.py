@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from dsgekit.data.aggregation import to_frequency
 from dsgekit.data.dates import date_range, frequency_of, is_numbered, parse_start, require_calendar
 from dsgekit.data.dynare_datafile import DynareDatafile, read_rows
 from dsgekit.data.frames import complete, marked, unique_columns
 from dsgekit.data.options import ReadOptions, setting
 from dsgekit.data.sources import read_source
-from dsgekit.data.transform import apply_codes, apply_mask, to_frequency
-from dsgekit.errors import DataError
+from dsgekit.data.transform import apply_codes, apply_mask
+from dsgekit.errors import DataError, OptionError, require_known
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -53,6 +54,7 @@ def load_data(
     start: Any = None,
     frequency: str | None = None,
     aggregate: str = "mean",
+    incomplete: str | None = None,
     transform: bool = False,
     mask: Any = (),
     missing: Any = (),
@@ -74,12 +76,23 @@ def load_data(
     start: the first period of data that have no dates.
     frequency: "Y", "Q" or "M"; more frequent data are brought to it by `aggregate`, which is
         "mean", "sum", "first" or "last".
+    incomplete: for a quarter that lacks one month, or a year one month or quarter. By default it is
+        missing, with a warning. "fill" makes it from the others and says how, and also takes a
+        quarterly series that stands among monthly ones. "missing" drops the warning. An
+        unfinished first or last period is always missing.
     transform: apply the transformation codes of a FRED-QD or FRED-MD file.
     mask: dates to treat as missing: "2020Q2", "2020Q1:2020Q4" or "dy_obs@2020Q2", or a list.
     sheet, cell_range: a workbook's sheet, by name or by number from 1, and a part, as in "B1:D99".
 
     The other options settle what a file leaves open; an error names the one that is needed.
     """
+    if incomplete is not None:
+        require_known([incomplete], ["fill", "missing"], "incomplete option")
+    if incomplete == "fill" and not frequency:
+        raise OptionError(
+            "incomplete='fill' makes a quarter or a year from its parts, so it needs a frequency, "
+            f"such as {setting('frequency', 'Q')}."
+        )
     marks = [str(mark) for mark in _as_list(missing)]
     options = ReadOptions(
         start,
@@ -104,7 +117,7 @@ def load_data(
         else:
             frame, name = read_source(item, options)
         if frequency:
-            frame = to_frequency(frame, frequency, aggregate, name)
+            frame = to_frequency(frame, frequency, aggregate, incomplete, name)
         parts.append((apply_codes(frame, name) if transform else frame, name))
     if not parts:
         raise DataError("The list of data files is empty.")

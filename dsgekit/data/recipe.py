@@ -162,7 +162,7 @@ def build_data(
     """The series that a recipe defines: a bundled one's name, a TOML file, or its contents.
 
     `data` is read with the `options` of `load_data`. Its series add to the recipe's own inputs,
-    and replace those of the same name.
+    and replace those of the same name. `frequency` and `incomplete` hold for those inputs too.
     """
     return _build(recipe, data, options)
 
@@ -180,7 +180,14 @@ def _build(
 ) -> pd.DataFrame:
     name = "The recipe" if isinstance(recipe, Mapping) else str(recipe)
     table, folder = (dict(recipe), Path()) if isinstance(recipe, Mapping) else _read_recipe(recipe)
-    kinds = {"inputs": list, "frequency": str, "sample": str, "let": dict, "series": dict}
+    kinds = {
+        "inputs": list,
+        "frequency": str,
+        "incomplete": str,
+        "sample": str,
+        "let": dict,
+        "series": dict,
+    }
     for key, value in table.items():
         if not isinstance(value, kinds.get(key, ())):
             hint = (
@@ -189,12 +196,15 @@ def _build(
             raise DataError(f"{name}: the entry '{key}' cannot be used.{hint}")
     if not table.get("series"):
         raise DataError(f"{name} has no [series] table of formulas.")
-    frequency, parts = options.pop("frequency", None) or table.get("frequency"), []
+    common: dict[str, Any] = {
+        key: options.pop(key, None) or table.get(key) for key in ("frequency", "incomplete")
+    }
+    parts = []
     if table.get("inputs"):
         inputs = [item if item in BUNDLED else folder / item for item in map(str, table["inputs"])]
-        parts.append((load_data(inputs, frequency=frequency), name))
+        parts.append((load_data(inputs, **common), name))
     if data is not None:
-        parts.append((load_data(data, frequency=frequency, **options), "The data"))
+        parts.append((load_data(data, **common, **options), "The data"))
     if not parts:
         raise DataError(f"{name} names no inputs, so it needs a data file.")
 

@@ -1,4 +1,4 @@
-"""Changes to dated series: a lower frequency, masking, and FRED's transformation codes."""
+"""Changes to dated series: masking, and FRED's transformation codes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,41 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsgekit.data.dates import require_calendar
 from dsgekit.data.sample import select_dates
 from dsgekit.errors import DataError, require_known, warn_of
-
-_MONTHS = {"Y": 12, "Q": 3, "M": 1, "D": 0, "W": 0}
-
-
-def to_frequency(frame: pd.DataFrame, frequency: str, aggregate: str, source: str) -> pd.DataFrame:
-    """A period that the data cover only in part is missing."""
-    require_known([aggregate], ["mean", "sum", "first", "last"], "aggregate")
-    require_calendar(frame.index, f"{source}: frequency='{frequency}'")
-    own = _MONTHS.get(frame.index.freqstr[0], 0)
-    if own == _MONTHS[frequency]:
-        return frame
-    if own > _MONTHS[frequency]:
-        raise DataError(
-            f"{source} has the frequency {frame.index.freqstr[0]}, lower than {frequency}."
-        )
-    groups = frame.groupby(frame.index.asfreq(frequency, "end"))
-    if own:
-        whole = groups.count() == _MONTHS[frequency] // own
-    else:
-        # Days: no week may be absent at either end.
-        days = frame.index.asfreq("D", "end").asi8
-        seen = pd.DataFrame(
-            np.where(frame.notna(), days[:, None], np.nan), frame.index, frame.columns
-        )
-        spans = seen.groupby(frame.index.asfreq(frequency, "end"))
-        first, last = (
-            spans.min().index.asfreq("D", edge).asi8[:, None] for edge in ("start", "end")
-        )
-        whole = (spans.min() - first < 8) & (last - spans.max() < 8)
-    lower = groups.agg(aggregate).where(whole)
-    lower.attrs = frame.attrs
-    return lower.reindex(pd.period_range(lower.index[0], lower.index[-1], name="date"))
 
 
 def apply_mask(frame: pd.DataFrame, masks: Iterable[Any]) -> pd.DataFrame:
