@@ -142,7 +142,9 @@ class Driver:
         # Without priors an estimation is refused, and a solution needs no warning.
         if defaults.skipped and estimated.priors:
             warnings += (f"{defaults.skipped} Until then its data and options are not used.",)
-        saved, doubts = self._matlab.saved_series(defaults.datafile, self._structure.observables)
+        saved, doubts = self._matlab.saved_files.series(
+            defaults.datafile, self._structure.observables
+        )
         defaults = replace(
             defaults, folders=self._matlab.folders, saved_series=saved, warnings=warnings + doubts
         )
@@ -199,7 +201,7 @@ class Driver:
                 f"{structure.file}: MATLAB is not run, and dsgekit's reader passed over line(s) "
                 f"{_line_list(self._matlab.passed_over, structure.file)}."
             )
-        calibration.warnings.extend(self._matlab.stale_files())
+        calibration.warnings.extend(self._matlab.saved_files.stale())
         self._steady.freeze_sizes(calibration)
         return Stage(structure, calibration, steady_file)
 

@@ -3,18 +3,15 @@ have set is unknown from then on, so that it is an error only if the model needs
 
 import contextlib
 import math
-import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import PurePath
-from typing import Any
-
-import numpy as np
 
 from dsgekit import matlab
 from dsgekit.dsge.driver.calibration import Calibration
 from dsgekit.dsge.driver.dynare_globals import NAMES, DynareGlobals
 from dsgekit.dsge.driver.dynare_options import Setting
+from dsgekit.dsge.driver.saved_files import WRITING_FUNCTIONS, SavedFiles
 from dsgekit.dsge.driver.workspace import Scalar, how_to_supply
 from dsgekit.dsge.language.source import Position, split_lines
 from dsgekit.dsge.language.structure import Structure
@@ -35,7 +32,6 @@ _HARMLESS = re.compile(
     r"dynare_version|verbatim|orient|sgtitle|suptitle|profile|prior|disp_\w+|trace_plot|"
     r"send_\w+_to_workspace"
 )
-_WRITES = re.compile(r"save|\w+write|write\w+|datatomfile")
 _REACHES_OUT = re.compile(rb"set_param_value|set_shock_stderr_value|assignin|evalin|global")
 _QUOTED = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\"""")
 _TOKEN = re.compile(r"[(\[{]|[)\]}]|(?<![.\w])[a-z_]+\b")
@@ -84,10 +80,6 @@ def _reads_steady_state(statement: matlab.Statement) -> bool:
     return uses > 0
 
 
-def _stale(name: str) -> str:
-    return f"may write {name}. The copy in the project is read instead, and may be out of date."
-
-
 class ModelMatlab(matlab.Interpreter):
     """`run_statement` is called for each of Dynare's statements within an `if` or a loop, with the
     MATLAB that would have to be followed to know whether it is reached, if there is any."""
@@ -113,10 +105,9 @@ class ModelMatlab(matlab.Interpreter):
         self._lines: list[Statement] = []  # what each line of the script came from
         self._made_from: dict[str, frozenset[str]] = {}
         self._open = 0  # statements that are running, one in another
-        # Statements that may have written files, each with the files that were read before it.
-        self._unwritten: list[tuple[Position, str, frozenset[str]]] = []
         # By the id of each of Dynare's statements: the innermost MATLAB around it that has run.
         self._around: dict[int, matlab.Statement] = {}
+        self.saved_files = SavedFiles(self, structure.file)
         self.is_solved = False
         self.read_by_formulas: set[str] = set()
         self.passed_over: list[Position] = []
@@ -384,9 +375,8 @@ class ModelMatlab(matlab.Interpreter):
         if isinstance(statement, syntax.Unreadable):
             for line in re.findall(rf"{_STATEMENT}\((\d+)\)", statement.text):
                 self._run_statement(self._lines[int(line)], lost)
-        if _WRITES.fullmatch(name):
-            text = self._source_text(statement.file, statement.line).lower()
-            self._unwritten.append((position, text, frozenset(self.project.files_read)))
+        if WRITING_FUNCTIONS.fullmatch(name):
+            self.saved_files.pass_over(position, self._source_text(statement.file, statement.line))
         if self._may_set_more(statement, name, is_certain):
             self._values.opened_by = lost
             self._calibration.warnings.append(
@@ -402,35 +392,6 @@ class ModelMatlab(matlab.Interpreter):
         except MatlabError:
             return False
         return True
-
-    def _writers_of(self, name: str) -> Iterator[tuple[str, frozenset[str]]]:
-        """For each line that may write this file: a warning, and the files read before it."""
-        for position, text, earlier in self._unwritten:
-            if re.search(rf"\b{re.escape(PurePath(name).stem.lower())}\b", text):
-                yield f"{position}: this line cannot be followed, and {_stale(name)}", earlier
-
-    def stale_files(self) -> Iterator[str]:
-        for name in sorted(self.project.files_read):
-            yield from (text for text, earlier in self._writers_of(name) if name not in earlier)
-
-    def saved_series(
-        self, datafile: str | None, observables: Sequence[str]
-    ) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
-        """The observables, if the file's MATLAB saves them as its datafile; or else warnings, if it
-        writes that in a way that cannot be followed."""
-        if datafile is None:
-            return None, ()
-        doubts = tuple(text for text, _ in self._writers_of(datafile))
-        key = posixpath.normpath(posixpath.join(self.folder, datafile.replace("\\", "/"))).lower()
-        saved = [
-            value for name, value in self.saved.items() if key in (name, name.rpartition(".")[0])
-        ]
-        if doubts or not saved:
-            return None, doubts
-        series = {name: getattr(saved[-1], "fields", {}).get(name) for name in observables}
-        if all(isinstance(x, np.ndarray) and x.dtype == float for x in series.values()):
-            return series, ()
-        return None, (f"{self._structure.file} has MATLAB that {_stale(datafile)}",)
 
     def _forget_parameter(
         self, arguments: Sequence[syntax.Expression], lost: Unknown, place: Position, sure: bool
