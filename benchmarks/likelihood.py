@@ -7,7 +7,6 @@ python benchmarks/likelihood.py [--dynare]
 
 import argparse
 import re
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scipy.io
+from dynare_timing import time_dynare
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from threadpoolctl import threadpool_limits
 
@@ -24,17 +23,6 @@ import dsgekit as dk
 
 MODEL_FILE = Path(__file__).parents[1] / "model_files" / "smets_wouters.mod"
 ROUNDS = 30
-
-DYNARE_SCRIPT = """
-dynare timed nolog;
-options_.qz_criterium = 1 - 1e-6;
-point = get_all_parameters(estim_params_, M_);
-bounds = prior_bounds(bayestopt_, 0);
-evaluate = @() dsge_likelihood(point, dataset_, dataset_info, options_, M_, estim_params_, ...
-                               bayestopt_, bounds, oo_);
-for k = 1:60, tic; value = evaluate(); seconds(k) = toc; end
-printf('RESULT %.8f %.8f\\n', -value, median(seconds));
-"""
 
 
 def seconds_per_call(call: Callable[[], object], repeats: int) -> float:
@@ -103,22 +91,6 @@ def time_breaks(model: dk.Model, data: pd.DataFrame, point: np.ndarray) -> pd.Da
     return least / least.iloc[0]
 
 
-def time_dynare(data: pd.DataFrame) -> tuple[float, float]:
-    """Its log posterior at the initial values, and the median seconds that it takes."""
-    command = "estimation(datafile=us, mode_compute=0, mh_replic=0, fast_kalman_filter, nograph, "
-    text = re.sub("stoch_simul.*", command + "plot_priors=0);", MODEL_FILE.read_text())
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "timed.mod").write_text(text)
-        scipy.io.savemat(Path(folder, "us.mat"), data.to_dict("list"), oned_as="column")
-        run = subprocess.run(
-            ["octave-cli", "--eval", DYNARE_SCRIPT], cwd=folder, capture_output=True, text=True
-        )
-    if "RESULT" not in run.stdout:
-        raise SystemExit(run.stdout + run.stderr)
-    value, seconds = run.stdout.rpartition("RESULT")[2].split()
-    return float(value), float(seconds)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dynare", action="store_true", help="also time Dynare on Octave")
@@ -142,10 +114,10 @@ def main() -> None:
     print(pd.DataFrame({"ms": 1000 * times.median(), "ratio": ratios.median()}).round(3))
     print(time_breaks(model, data, point).round(2))
     if with_dynare:
-        ours, theirs = [], []
+        ours, theirs, text = [], [], re.sub("stoch_simul.*", "", MODEL_FILE.read_text())
         for _ in range(3):
-            value, seconds = time_dynare(data)
-            theirs.append(seconds)
+            value, seconds = time_dynare(text, data, calls=60)
+            theirs.append(np.median(seconds))
             ours.append(seconds_per_call(calls["solve and likelihood"][0], 3000))
         np.testing.assert_allclose(value, target.log_density(target.initial), atol=1e-3)
         print(

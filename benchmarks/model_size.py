@@ -7,7 +7,6 @@ models, they have four coefficients in an equation, and half as many states as v
 """
 
 import argparse
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,8 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scipy.io
-from likelihood import DYNARE_SCRIPT
+from dynare_timing import time_dynare
 from threadpoolctl import threadpool_limits
 
 import dsgekit as dk
@@ -103,22 +101,6 @@ def operations(evaluator: Evaluator) -> float:
     return 2.0 * (doubling + sums + noise + 3 * DATES * date)
 
 
-def time_dynare(text: str, data: pd.DataFrame) -> tuple[float, float]:
-    """Its log posterior at the initial values, and the least seconds that it takes."""
-    options = "mode_compute=0, mh_replic=0, fast_kalman_filter, nograph, plot_priors=0"
-    script = DYNARE_SCRIPT.replace("1:60", "1:5").replace("median", "min")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "timed.mod").write_text(f"{text}\nestimation(datafile=ring, {options});")
-        scipy.io.savemat(Path(folder, "ring.mat"), data.to_dict("list"), oned_as="column")
-        run = subprocess.run(
-            ["octave-cli", "--eval", script], cwd=folder, capture_output=True, text=True
-        )
-    if "RESULT" not in run.stdout:
-        raise SystemExit(run.stdout + run.stderr)
-    value, seconds = run.stdout.rpartition("RESULT")[2].split()
-    return float(value), float(seconds)
-
-
 def measure(variables: int, observables: int, rate: float, with_dynare: bool) -> dict[str, float]:
     text = ring_model(variables, observables)
     with tempfile.TemporaryDirectory() as folder:
@@ -137,7 +119,8 @@ def measure(variables: int, observables: int, rate: float, with_dynare: bool) ->
         "arithmetic": operations(evaluator) / rate,
     }
     if with_dynare:
-        value, seconds["Dynare value"] = time_dynare(text, data)
+        value, times = time_dynare(text, data, calls=5)
+        seconds["Dynare value"] = min(times)
         # Dynare's filter takes the gain for constant once it changes by under 1e-6.
         np.testing.assert_allclose(value, evaluator.log_density(weights, initial), rtol=1e-4)
     states = evaluator.engine.program.pattern.states
