@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgekit.numerics.dense import add_product, copy, copy_columns, fill, multiply, norm, padded
-from dsgekit.numerics.jit import Floats, compiled
+from dsgekit.numerics.jit import Floats, compiled, inlined
 from dsgekit.numerics.lu import invert
 from dsgekit.numerics.packing import IntVector, Matrices, Matrix
 from dsgekit.numerics.simd import entry
@@ -64,6 +64,13 @@ def _add_from(out: Floats, to: int, scale: float, source: Floats, start: int, co
             out[i, np.uint64(to + j)] += scale * entry(source, i, start + j)
 
 
+@inlined
+def _add_triple_product(out: Floats, a: Floats, b: Floats, c: Floats, bc: Floats) -> None:
+    """out += a @ b @ c, and bc = b @ c"""
+    multiply(bc, b, c)
+    add_product(out, out, 1.0, a, bc)
+
+
 @compiled
 def _invert_loop(inverse: Floats, work: RiccatiWork) -> bool:
     """inverse = (I - H G)^-1"""
@@ -84,14 +91,12 @@ def _double(work: RiccatiWork) -> bool:
         if not (remainder < np.inf and _invert_loop(inverse, work)):
             break
         multiply(moved, gap, backward)
-        multiply(reached, inverse, moved)
-        add_product(gap, gap, 1.0, forward, reached)
+        _add_triple_product(gap, forward, inverse, moved, reached)
         if remainder < _LAST:
             return True
         multiply(carried, backward, lead)
-        multiply(onward, inverse, forward)
+        _add_triple_product(lead, carried, inverse, forward, onward)
         multiply(backward_next, backward, backward)
-        add_product(lead, lead, 1.0, carried, onward)
         add_product(backward_next, backward_next, 1.0, carried, reached)
         multiply(forward_next, forward, onward)
         backward, backward_next = backward_next, backward
@@ -109,8 +114,7 @@ def _sum_over_horizons(work: RiccatiWork) -> bool:
         remainder = norm(forward) * norm(law)
         if not remainder < np.inf:
             break
-        multiply(moved, total, law)
-        add_product(total, total, 1.0, forward, moved)
+        _add_triple_product(total, forward, total, law, moved)
         if remainder < _LAST:
             return True
         multiply(forward_next, forward, forward)
@@ -145,8 +149,7 @@ def correct_rule(rule: Matrix, reduced: Matrix, first_lead: int, work: RiccatiWo
     _take(work.pushed, reduced, d, x)
     _take(driven, implied, d, x)
     _add_from(driven, 0, -1.0, rule, d, x)
-    multiply(work.driven[1], gap, work.pushed)
-    add_product(driven, driven, 1.0, work.forward[0], work.driven[1])
+    _add_triple_product(driven, work.forward[0], gap, work.pushed, work.driven[1])
     if _sum_over_horizons(work):
         _add_from(rule, d, 1.0, driven, 0, x)
     return True

@@ -19,10 +19,28 @@ WIDENED = {"r_pi": (0.3, 2.5), "rho": (0.1, 1.1), "r_y": (-0.1, 0.4)}
 WIDENED |= dict.fromkeys(["rho_a", "rho_g", "rho_w", "rho_z"], (0.3, 1.08))
 
 
+@pytest.fixture
+def asked(monkeypatch):
+    """It gains an entry whenever the fast solver leaves a verdict to QZ."""
+    calls = []
+    monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: calls.append(1) or solve_qz(f))
+    return calls
+
+
+def _status_by_both_solvers(evaluator, draw):
+    evaluator.log_density(NOTHING, draw)
+    form = dense_form(evaluator.compiled.program.pattern, evaluator.engine.registers)
+    determinacy = solve_qz(form)
+    assert evaluator.status == determinacy.status
+    if determinacy.status == Status.OK:
+        expected = np.hstack(policy(form, determinacy.rule))
+        ours = evaluator.engine.solver.policy[:, : expected.shape[1]]
+        assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+    return determinacy.status
+
+
 @pytest.mark.parametrize("name", ["smets_wouters", "new_keynesian"])
-def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
-    asked = []
-    monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: asked.append(1) or solve_qz(f))
+def test_both_solvers_agree_on_a_widened_prior(name, asked):
     model, rng = dk.load_model(name), np.random.default_rng(0)
     compiled = compile_for_estimation(model._spec, None)
     draws = np.column_stack(
@@ -34,20 +52,13 @@ def test_both_solvers_agree_on_a_widened_prior(name, monkeypatch):
         ]
     )
     unbounded = [make_prior(p.name, "normal", (0, 10)) for p in compiled.priors]
-    evaluator, pattern = Evaluator(replace(compiled, priors=unbounded)), compiled.program.pattern
+    evaluator = Evaluator(replace(compiled, priors=unbounded))
     statuses, proved = Counter(), Counter()
     for draw in draws:
         asked.clear()
-        evaluator.log_density(NOTHING, draw)
-        proved[evaluator.status] += not asked
-        form = dense_form(pattern, evaluator.engine.registers)
-        determinacy = solve_qz(form)
-        assert evaluator.status == determinacy.status
-        statuses[determinacy.status] += 1
-        if determinacy.status == Status.OK:
-            expected = np.hstack(policy(form, determinacy.rule))
-            ours = evaluator.engine.solver.policy[:, : expected.shape[1]]
-            assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+        status = _status_by_both_solvers(evaluator, draw)
+        statuses[status] += 1
+        proved[status] += not asked
     assert statuses.total() == 2000
     for status in (Status.OK, Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
         # The comparison would be empty if the fast solver left its verdicts to QZ.
@@ -78,23 +89,14 @@ def _random_model(rng):
     )
 
 
-def test_both_solvers_agree_on_random_models(monkeypatch):
+def test_both_solvers_agree_on_random_models(asked):
     """Far from the calibration, complex roots straddle the unit circle's cut, and pivots vanish."""
-    asked, rng, statuses = [], np.random.default_rng(0), Counter()
-    monkeypatch.setattr(evaluator_module, "solve_qz", lambda f: asked.append(1) or solve_qz(f))
+    rng, statuses = np.random.default_rng(0), Counter()
     for _ in range(25):
         compiled = compile_for_estimation(_random_model(rng)._spec, None)
-        evaluator, pattern = Evaluator(compiled), compiled.program.pattern
+        evaluator = Evaluator(compiled)
         for draw in rng.normal(0, 0.6, (40, len(compiled.priors))):
-            evaluator.log_density(NOTHING, draw)
-            form = dense_form(pattern, evaluator.engine.registers)
-            determinacy = solve_qz(form)
-            assert evaluator.status == determinacy.status
-            statuses[determinacy.status] += 1
-            if determinacy.status == Status.OK:
-                expected = np.hstack(policy(form, determinacy.rule))
-                ours = evaluator.engine.solver.policy[:, : expected.shape[1]]
-                assert_allclose(ours, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+            statuses[_status_by_both_solvers(evaluator, draw)] += 1
     assert min(statuses[s] for s in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION)) > 50
     assert len(asked) < 0.1 * statuses.total()
 
