@@ -65,7 +65,8 @@ def test_variations_of_a_dsge_run(ok, simulated):
     ok(f"{simulated} {SHORT} {dated} --out held --prior", "1990Q1: rho mean=0.2 sd=0.001")
     assert open_run("held").mean["rho"].iloc[1] == pytest.approx(0.2, abs=0.01)
     ok("change held 1980Q4 1994Q4 --out c.csv")
-    assert pd.read_csv("c.csv", index_col=0).loc["rho", "decrease"] == 1
+    expected = open_run("held").change("1980Q4", "1994Q4")
+    pd.testing.assert_frame_equal(pd.read_csv("c.csv", index_col=0), expected)
     assert "1994Q4" in ok("irf held --shock e --variable y --hold rho --at 1980Q4")
     ok(f"{simulated} --kernel none --draws 100 --chains 2 --out fixed")
     assert "laplace" in ok("summary fixed --table marginal-likelihood")
