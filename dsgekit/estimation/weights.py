@@ -20,6 +20,14 @@ SCALINGS = ("effective", "thesis")
 # The filter stops where all later weights add up to less than this. A log density then errs by
 # at most this much times the largest term left out.
 NEGLIGIBLE_WEIGHT = 1e-10
+# The same for what only guides a sampler: its search for modes, and its proposals.
+SLIGHT_WEIGHT = 1e-4
+
+
+def without_tail(weights: Floats, neglected: float = SLIGHT_WEIGHT) -> Floats:
+    """One date's, up to the last periods that together have less than that weight."""
+    tails = np.nan_to_num(weights)[::-1].cumsum()
+    return weights[: max(np.count_nonzero(tails >= neglected), 1)]
 
 
 @dataclass(frozen=True)

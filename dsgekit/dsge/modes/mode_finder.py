@@ -5,12 +5,11 @@ The mode that users see, in the parameters' own units, is in posterior_mode.py.
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
-import scipy.optimize
 from scipy.special import ndtri
 
 from dsgekit.dsge.engine.evaluator import Evaluator
@@ -24,8 +23,9 @@ from dsgekit.dsge.modes.mode import (
     chance_of_unseen_mode,
     laplace_shares,
 )
-from dsgekit.dsge.modes.optimiser import REJECTION_PENALTY, Objective, Optimiser, Optimum
+from dsgekit.dsge.modes.optimiser import Objective, Optimiser, Optimum, climb_roughly
 from dsgekit.errors import SolutionError
+from dsgekit.estimation.weights import without_tail
 from dsgekit.numerics.jit import Floats
 
 _MAX_MODES = 12
@@ -42,6 +42,9 @@ _WELL_ABOVE = 2.0
 # A random start is a draw of the prior in which about this many parameters are spread this many
 # times as widely. With all 36 of Smets-Wouters so spread, searches take ten times as long.
 _WIDENED_PARAMETERS, _WIDENING = 12, 2.5
+# A random start first climbs without this share of the weight at the end, and with at most so many
+# evaluations for each parameter.
+_APPROACH_SHARE, _APPROACH_PATIENCE = 0.07, 3
 # The random starts behind a date's modes, at least and at most; and those added at a time.
 MIN_STARTS, MAX_STARTS = 60, 240
 _BATCH = 8
@@ -76,7 +79,7 @@ class ModeFinder:
     def __init__(
         self, evaluator: Evaluator, weights: Floats, known: FoundModes | None = None
     ) -> None:
-        self._evaluator, self._weights = evaluator, weights
+        self._evaluator, self._weights = evaluator, without_tail(weights)
         priors = evaluator.compiled.priors
         self._coordinates = Coordinates(priors)
         self._quantiles = self._coordinates.from_parameters(evaluator.compiled.quantiles)
@@ -204,13 +207,21 @@ class ModeFinder:
             f"was tried: {self._evaluator.reason}."
         )
 
+    def _approach(self, start: Floats) -> Floats:
+        """Far below the modes their curvature misleads, and the priors' spreads serve better."""
+        weights = without_tail(self._weights, _APPROACH_SHARE * float(np.nansum(self._weights)))
+        objective = partial(self._evaluator.log_density, weights, unconstrained=True)
+        goal = objective(self.modes[0].location) - _MAX_LOG_DENSITY_GAP - len(start)
+        evaluations = _APPROACH_PATIENCE * max(len(start), 10)
+        return climb_roughly(objective, start, self._spread / 3, evaluations, goal)
+
     def start_at_random(self, starts: int, rng: np.random.Generator) -> None:
         """Start afresh: a neighbour's mode can hide another."""
         if not self.modes:
             self._search_from(self.feasible_point(), self._preconditioner())
         for _ in range(starts):
             if (start := self._random_start(rng)) is not None:
-                self._search_from(start, self._preconditioner(), hits=1)
+                self._search_from(self._approach(start), self._preconditioner(), hits=1)
                 self._starts += 1
 
     def search_until_sure(self, rng: np.random.Generator, fewest: int = MIN_STARTS) -> FoundModes:
@@ -227,25 +238,7 @@ class ModeFinder:
         start = self._coordinates.from_parameters(parameters)
         if not (np.isfinite(start).all() and self._is_feasible(start)):
             return parameters
-        axes, gradient = self._spread / 3, np.zeros(len(start))
-        best, highest, spent = start, -math.inf, 0
-
-        def loss(x: Floats) -> tuple[float, Floats]:
-            nonlocal best, highest, spent
-            if (spent := spent + 1) > evaluations:
-                raise _Stop
-            value = self._objective(point := start + axes * x, gradient)
-            if value == -math.inf:
-                return REJECTION_PENALTY - highest, np.zeros(len(x))
-            if value > highest:
-                best, highest = point, value
-            return -value, -gradient * axes
-
-        with suppress(_Stop):
-            options = {"maxcor": 30, "ftol": 1e-6}
-            scipy.optimize.minimize(
-                loss, np.zeros(len(start)), method="L-BFGS-B", jac=True, options=options
-            )
+        best = climb_roughly(self._objective, start, self._spread / 3, evaluations)
         return self._coordinates.to_parameters(best)
 
     def _are_joined(self, one: Mode, other: Mode) -> bool:

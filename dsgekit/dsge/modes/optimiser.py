@@ -7,6 +7,7 @@ a bounded coordinate. As in an active-set method, planes are added and dropped o
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,36 @@ class Optimum(NamedTuple):
 
 class _Blocked(Exception):
     """The best point so far touches a rejected one."""
+
+
+class _Enough(Exception):
+    """A rough climb is as high as it was to get, or has used its evaluations."""
+
+
+def climb_roughly(
+    objective: Objective, start: Floats, scales: Floats, evaluations: int, goal: float = math.inf
+) -> Floats:
+    """The best point within so many evaluations, or the first above the goal.
+
+    It knows no boundaries, and only backs away from rejected points.
+    """
+    best, highest, spent, gradient = start, -math.inf, 0, np.zeros(len(start))
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        nonlocal best, highest, spent
+        value, spent = objective(point := start + scales * x, gradient), spent + 1
+        if value > highest:
+            best, highest = point, value
+        if spent >= evaluations or not -math.inf < highest < goal:
+            raise _Enough
+        if value == -math.inf:
+            return REJECTION_PENALTY - highest, np.zeros(len(x))
+        return -value, -gradient * scales
+
+    with suppress(_Enough):
+        options = {"maxcor": 30, "ftol": 1e-6}
+        scipy.optimize.minimize(loss, 0 * start, method="L-BFGS-B", jac=True, options=options)
+    return best
 
 
 class Optimiser:
