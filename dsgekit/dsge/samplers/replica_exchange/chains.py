@@ -23,12 +23,14 @@ from dsgekit.dsge.samplers.replica import (
     WARM_UP_PHASES,
     MoveCounts,
     Phase,
+    ReplicaSettings,
 )
 from dsgekit.dsge.samplers.replica_exchange.anchors import Anchor, Draws
 from dsgekit.dsge.samplers.replica_exchange.pooled_results import pooled_results
 from dsgekit.dsge.samplers.replica_exchange.surrogates import Surrogates, take_in_examples
 from dsgekit.dsge.samplers.replica_exchange.sweeps import ReplicaRun, run_sweeps
 from dsgekit.estimation.sampler_settings import SamplerSettings
+from dsgekit.estimation.weights import without_tail
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.job import Job
 from dsgekit.runs.progress import within
@@ -73,6 +75,11 @@ class Chains:
             blocks[-1].append(k)
         return sorted(blocks, key=lambda block: -sweeps[block].sum())
 
+    def _with_horizon(self, settings: ReplicaSettings) -> ReplicaSettings:
+        """Where no draws have told how far NUTS must filter, the kernel weights do."""
+        horizon = settings.horizon or len(without_tail(self._problem.weighting.row(settings.date)))
+        return replace(settings, horizon=horizon)
+
     def _round(
         self, phase: Phase, sweeps: Ints, report: Callable[[float], None]
     ) -> dict[int, list[ReplicaRun]]:
@@ -82,7 +89,7 @@ class Chains:
             f"sweep-{self._rounds}-{anchors[block[0]].date}-{chain}": partial(
                 run_sweeps,
                 self._problem,
-                [anchors[k].settings for k in block],
+                [self._with_horizon(anchors[k].settings) for k in block],
                 [anchors[k].last_points[chain] for k in block],
                 sweeps[block].tolist(),
                 chain,
