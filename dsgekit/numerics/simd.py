@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
@@ -168,6 +169,25 @@ def add_products(_: Any, left: Any, right: Any, addend: Any) -> Any:
         return builder.fadd(product, args[2], flags=["contract"])
 
     return left(left, left, left), generate
+
+
+@intrinsic
+def quotients(_: Any, left: Any, right: Any) -> Any:
+    """left / right, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fdiv(*args)
+
+    return left(left, left), generate
+
+
+@intrinsic
+def square_roots(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(value.vector, [value.vector]), f"llvm.sqrt.v{value.count}f64"
+        return builder.call(get_or_insert_function(builder.module, kind, name), args)
+
+    return value(value), generate
 
 
 @intrinsic

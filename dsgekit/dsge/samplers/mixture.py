@@ -113,14 +113,14 @@ class Mixture:
             log_targets = np.log(targets / targets.sum(axis=1, keepdims=True))
         log_peaks = np.log(self.weights) - self._log_volumes
         return Components(
-            np.ascontiguousarray(self.centres),
+            as_padded(self.centres),
             as_padded(self._whiteners),
             as_padded(self._whiteners.mT),
             as_padded(self.aligned.mT),
             self._log_volumes,
             log_peaks,
             log_targets,
-            np.full((2, self.centres.shape[1]), np.nan),
+            as_padded(np.full((2, self.centres.shape[1]), np.nan)),
             padded(2, *self.centres.shape),
             np.zeros((2, len(self))),
             np.zeros((2, len(self))),

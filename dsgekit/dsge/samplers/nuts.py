@@ -16,6 +16,7 @@ from dsgekit.dsge.samplers.surrogate.density import either_density
 from dsgekit.numerics.dense import padded
 from dsgekit.numerics.jit import Floats, Ints, compiled
 from dsgekit.numerics.packing import IntVector, Matrices, Matrix, Vector
+from dsgekit.numerics.simd import LANES, add_products, fused, load, splat, total
 from dsgekit.numerics.units import unit
 from dsgekit.numerics.vectors import vector_product
 
@@ -60,12 +61,12 @@ def empty_trajectory(size: int) -> Trajectory:
 
 @compiled
 def _is_u_turn(path: Trajectory, first: int, last: int) -> bool:
-    at_first = at_last = 0.0
-    for i in range(path.offset.shape[1]):
-        span = path.offset[last, i] - path.offset[first, i]
-        at_first += span * path.momentum[first, i]
-        at_last += span * path.momentum[last, i]
-    return at_first < 0.0 or at_last < 0.0
+    at_first = at_last = splat(0.0)
+    for i in range(0, path.offset.shape[1], LANES):
+        span = fused(-1.0, load(path.offset, first, i), load(path.offset, last, i))
+        at_first = add_products(span, load(path.momentum, first, i), at_first)
+        at_last = add_products(span, load(path.momentum, last, i), at_last)
+    return bool(total(at_first) < 0.0 or total(at_last) < 0.0)
 
 
 @compiled

@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+from dsgekit.numerics.dense import dot_rows
 from dsgekit.numerics.jit import Floats, compiled
 from dsgekit.numerics.packing import Matrices, Matrix, Vector, fields
+from dsgekit.numerics.simd import LANES, fused, load, store
 from dsgekit.numerics.units import unit
 from dsgekit.numerics.vectors import vector_product
 
@@ -48,21 +50,19 @@ def _slot_for(components: Components, point: Vector, spare: int) -> int:
     for i in range(size):
         points[spare, i] = point[i]
     for k in range(len(logs)):
-        for i in range(size):
-            scratch[0, i] = point[i] - centres[k, i]
+        for i in range(0, centres.shape[1], LANES):
+            store(scratch, 0, i, fused(-1.0, load(centres, k, i), load(points, spare, i)))
         vector_product(positions, k, scratch[0], whiteners_t[k])
-        squares = 0.0
-        for i in range(size):
-            squares += positions[k, i] * positions[k, i]
-        power = DEGREES_OF_FREEDOM + size
+        squares, power = dot_rows(positions, k, positions, k), DEGREES_OF_FREEDOM + size
         slopes[k] = power / (DEGREES_OF_FREEDOM + squares)
         logs[k] = log_peaks[k] - 0.5 * power * math.log1p(squares / DEGREES_OF_FREEDOM)
         highest = max(highest, logs[k])
     total = 0.0
     for k in range(len(logs)):
         total += math.exp(logs[k] - highest)
+    log_total = highest + math.log(total)
     for k in range(len(logs)):
-        logs[k] -= highest + math.log(total)
+        logs[k] -= log_total
     return spare
 
 
