@@ -1,6 +1,7 @@
 """Runs independent tasks here, on all cores or on a Dask cluster, with the same results."""
 
 import concurrent.futures
+import gc
 import os
 import signal
 import threading
@@ -42,6 +43,9 @@ class Workers:
 
 def _import(module: str) -> None:
     import_module(module)
+    # Without psutil, loky collects garbage every second, and would search all these objects.
+    gc.collect()
+    gc.freeze()
 
 
 def _on_one_thread(task: Task) -> Any:
