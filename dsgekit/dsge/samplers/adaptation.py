@@ -53,7 +53,8 @@ class Transitions:
         return len(self.points)
 
     def __getitem__(self, span: slice) -> "Transitions":
-        return Transitions(*(getattr(self, f.name)[span] for f in fields(self)))
+        """A copy, which does not keep the other transitions alive."""
+        return Transitions(*(getattr(self, f.name)[span].copy() for f in fields(self)))
 
     def at_most(self, count: int) -> "Transitions":
         """Evenly spaced ones."""

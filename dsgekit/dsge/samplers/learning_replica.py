@@ -37,7 +37,7 @@ class LearningReplica(Replica):
         """As `evaluate`, and keeps the result."""
         state = self.evaluate(point, gradient := np.zeros(len(point)))
         value = state.log_density(self.weights) if state else -math.inf
-        self.examples.append(Examples(point[None], np.array([value]), gradient[None]))
+        self.examples.append(Examples.of(point[None], np.array([value]), gradient[None]))
         return state
 
     def start(self, point: Floats | None, chain: int, rng: np.random.Generator) -> State:

@@ -151,4 +151,4 @@ class Mover:
         """Those of the latest trajectory."""
         path = self._work.path
         columns = (path.evaluated_points, path.evaluated_values, path.evaluated_gradients)
-        return Examples(*(column[: path.evaluations[0]].copy() for column in columns))
+        return Examples.of(*(column[: path.evaluations[0]] for column in columns))

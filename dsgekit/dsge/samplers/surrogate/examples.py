@@ -11,15 +11,23 @@ from dsgekit.numerics.jit import Floats
 
 @dataclass(frozen=True)
 class Examples:
-    """Evaluations of one date's log posterior. A value may be -inf, and then has no gradient."""
+    """Evaluations of one date's log posterior. A value may be -inf, and then has no gradient.
+
+    A run keeps thousands for each anchor, so its points and gradients are in single precision.
+    """
 
     points: Floats
     values: Floats
     gradients: Floats
 
     @classmethod
+    @np.errstate(over="ignore", invalid="ignore")
+    def of(cls, points: Floats, values: Floats, gradients: Floats) -> "Examples":
+        return cls(points.astype(np.float32), values.copy(), gradients.astype(np.float32))
+
+    @classmethod
     def none(cls, size: int) -> "Examples":
-        return cls(np.zeros((0, size)), np.zeros(0), np.zeros((0, size)))
+        return cls.of(np.zeros((0, size)), np.zeros(0), np.zeros((0, size)))
 
     @classmethod
     def joined(cls, parts: Iterable["Examples"]) -> "Examples":
@@ -30,4 +38,5 @@ class Examples:
         return len(self.values)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Examples":
-        return Examples(self.points[rows], self.values[rows], self.gradients[rows])
+        """A copy, which does not keep the other rows alive."""
+        return Examples.of(self.points[rows], self.values[rows], self.gradients[rows])

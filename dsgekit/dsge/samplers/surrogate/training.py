@@ -60,7 +60,7 @@ def first_network(
         own[own.values > median - 2 * np.sqrt(size)]
         for own, median in zip(examples, medians, strict=True)
     )
-    centre, spread = usual.points.mean(axis=0), usual.points.std(axis=0)
+    centre, spread = usual.points.mean(axis=0, dtype=float), usual.points.std(axis=0, dtype=float)
     positions, forces = (usual.points - centre) / spread, usual.gradients * spread
     factor = spread[:, None] * fitted_stretch(positions, forces, np.ones(len(usual)))
     network = normal_network(centre, factor, date_basis(weights), rng)
