@@ -91,43 +91,44 @@ def misfit(hidden: Floats, output: Floats, batch: Batch) -> tuple[Floats, Floats
     An example's loss is the root of one plus its squared errors in the value and the force, so that
     no single one carries much weight; and the logistic loss for whether it has a solution.
     """
-    inputs, values, forces, trust, solved = batch
-    width, terms = len(hidden), len(hidden) - forces.shape[1]
-    sums = inputs @ hidden
-    units = np.sqrt(1 + sums * sums)
-    unit_slopes, features = sums / units, np.concatenate([inputs, units], axis=1)
-    outputs = features @ output
-    residuals, basis = outputs[:, terms + 1 :], inputs[:, :terms]
+    _, values, _, trust, solved = batch
+    # An example is a column here, so that every slice is contiguous.
+    inputs, forces = np.ascontiguousarray(batch.inputs.T), batch.forces.T
+    width, terms = len(hidden), len(hidden) - len(forces)
+    sums = hidden.T @ inputs
+    unit_squares = 1 + sums * sums
+    units = np.sqrt(unit_squares)
+    unit_slopes, features = sums / units, np.concatenate([inputs, units])
+    outputs = output.T @ features
+    residuals, basis = outputs[terms + 1 :], inputs[:terms]
     roots = np.sqrt(HUBER_WIDTH**2 + residuals * residuals)
     shrinkage = HUBER_WIDTH / roots
-    fitted = (outputs[:, :terms] * basis).sum(axis=1)
-    fitted -= HUBER_WIDTH * (roots.sum(axis=1) - HUBER_WIDTH * roots.shape[1])
-    by_outputs = np.concatenate([basis, 0 * basis[:, :1], -residuals * shrinkage], axis=1)
-    by_features = by_outputs @ output.T
-    by_sums = by_features[:, width:] * unit_slopes
-    force_errors = by_features[:, terms:width] + by_sums @ hidden[terms:].T - forces
+    fitted = (outputs[:terms] * basis).sum(axis=0)
+    fitted -= HUBER_WIDTH * (roots.sum(axis=0) - HUBER_WIDTH * len(roots))
+    by_outputs = np.concatenate([basis, 0 * basis[:1], -residuals * shrinkage])
+    by_features = output[terms:] @ by_outputs
+    by_units = by_features[len(forces) :]
+    by_sums = by_units * unit_slopes
+    force_errors = by_features[: len(forces)] + hidden[terms:] @ by_sums - forces
 
     errors = fitted - values
     # Far below the bulk, it is enough that the surrogate is low too.
-    depths = np.maximum(-np.maximum(fitted, values) - forces.shape[1], 0)
+    depths = np.maximum(-np.maximum(fitted, values) - len(forces), 0)
     care = tuning.VALUE_WEIGHT / (1 + depths / 5) ** 2
-    squares = care * errors**2 + trust * np.einsum("ij,ij->i", force_errors, force_errors)
+    squares = care * errors**2 + trust * (force_errors * force_errors).sum(axis=0)
     shares = solved / np.sqrt(1 + squares)
-    value_bar = (shares * care * errors)[:, None]
 
     # The forces' part is the derivative of the network's own along their errors.
-    moved_inputs = np.concatenate([0 * basis, force_errors * (shares * trust)[:, None]], axis=1)
-    moved_sums = moved_inputs @ hidden
-    moved_features = np.concatenate([moved_inputs, moved_sums * unit_slopes], axis=1)
-    outputs_bar = value_bar * by_outputs
-    outputs_bar[:, terms + 1 :] -= (
-        shrinkage * shrinkage * shrinkage * (moved_features @ output[:, terms + 1 :])
-    )
-    outputs_bar[:, terms] = 0.5 + 0.5 * np.tanh(outputs[:, terms] / 2) - solved
-    sums_bar = (outputs_bar @ output[width:].T) * unit_slopes
-    sums_bar += by_features[:, width:] * moved_sums / (units * units * units)
-    return (
-        errors,
-        inputs.T @ sums_bar + moved_inputs.T @ by_sums,
-        features.T @ outputs_bar + moved_features.T @ by_outputs,
-    )
+    moved = force_errors * (shares * trust)
+    moved_sums = hidden[terms:].T @ moved
+    moved_features = np.concatenate([moved, moved_sums * unit_slopes])
+    outputs_bar = shares * care * errors * by_outputs
+    bends = shrinkage * shrinkage * shrinkage
+    outputs_bar[terms + 1 :] -= bends * (output[terms:, terms + 1 :].T @ moved_features)
+    outputs_bar[terms] = 0.5 + 0.5 * np.tanh(outputs[terms] / 2) - solved
+    sums_bar = (output[width:] @ outputs_bar) * unit_slopes
+    sums_bar += by_units * moved_sums / (unit_squares * units)
+    hidden_bar, output_bar = inputs @ sums_bar.T, features @ outputs_bar.T
+    hidden_bar[terms:] += moved @ by_sums.T
+    output_bar[terms:] += moved_features @ by_outputs.T
+    return errors, hidden_bar, output_bar
