@@ -85,7 +85,9 @@ class Pool:
         self._log_pool = relative + log_likelihoods[np.arange(len(every)), every]
         self._sensitivity = _inverse_information(self._shares)
         self._membership = np.eye(log_likelihoods.shape[1])[every]
-        self._order = np.argsort(self.values.T, axis=1, kind="stable")
+        self._order = np.ascontiguousarray(self.values.T).argsort(axis=1)
+        # Ranks break ties arbitrarily, which would hide a chain that never moved.
+        self._stuck = (values == values[:, :1]).all(axis=1).any(axis=0)
         self._in_mode = np.eye(modes.max() + 1)[modes]
         by_anchor = np.argsort(anchor, kind="stable")
         inside = self._in_mode.reshape(self._chains, self._length, -1)[:, by_anchor]
@@ -139,10 +141,11 @@ class Pool:
         return np.sqrt(self._variance_of_mean(values, weights, kept))
 
     def _normal_scores(self, flat: Floats) -> Floats:
-        ordered = flat[self._order]
-        scores = np.empty(ordered.shape)
-        below = np.clip(ordered.cumsum(axis=1) - ordered / 2, 1e-9, 1 - 1e-9)
-        np.put_along_axis(scores, self._order, ndtri(below), axis=1)
+        scores = np.empty(self._order.shape)
+        # One parameter at a time stays in the cache.
+        for own, order in zip(scores, self._order, strict=True):
+            ordered = flat[order]
+            own[order] = ndtri(np.clip(ordered.cumsum() - ordered / 2, 1e-9, 1 - 1e-9))
         return np.ascontiguousarray(scores.T)
 
     def _r_hat(self, values: Floats, weights: Floats) -> Floats:
@@ -165,12 +168,9 @@ class Pool:
         scores = self._normal_scores(flat)
         ess = flat @ (scores - flat @ scores) ** 2 / self._variance_of_mean(scores, weights, kept)
         r_hat = np.maximum(self._r_hat(scores, weights), self._r_hat(np.abs(scores), weights))
-        # Ranks break ties by position, which would hide a chain that never moved.
-        by_chain = self.values.reshape(self._chains, self._length, -1)
-        stuck = (np.ptp(by_chain, axis=1) == 0).any(axis=0)
         return Precision(
-            np.where(stuck, 0.0, np.minimum(np.nan_to_num(ess), kept)),
-            np.where(stuck | np.isnan(r_hat), np.inf, r_hat),
+            np.where(self._stuck, 0.0, np.minimum(np.nan_to_num(ess), kept)),
+            np.where(self._stuck | np.isnan(r_hat), np.inf, r_hat),
             self.standard_error(self.values, weights, kept),
         )
 
