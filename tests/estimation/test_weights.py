@@ -5,13 +5,19 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
-from dsgekit.estimation.weights import KERNELS, make_weighting
+from dsgekit.estimation.weights import KERNELS, make_weighting, without_tail
 from tests.support import normal_weights
 
 
 def test_flat_kernel_is_a_rolling_window():
     assert_allclose(make_weighting(20, 0, "flat", 3).row(10), [0] * 7 + [1] * 7)
     assert_allclose(make_weighting(20, 2, "flat", 3, one_sided=True).row(10), [0] * 9 + [1] * 4)
+
+
+def test_only_the_tail_of_slight_weight_is_left_out():
+    weights = np.array([np.nan, 0, 1e-6, 2, 1, 6e-5, 6e-5, 1e-6])
+    assert_allclose(without_tail(weights), weights[:6])
+    assert_allclose(without_tail(weights, 1.5), weights[:4])
 
 
 def test_epanechnikov():
