@@ -39,6 +39,10 @@ def estimate(
     data: ModelDataOptions,
     model: ModelOptions,
     kernel: shared.KernelOptions,
+    memory: shared.Memory = None,
+    centre: Annotated[
+        str, Option(help="prior, or sample to centre the priors on the whole sample's estimate.")
+    ] = "prior",
     drift: Annotated[
         str, Option(help="all, or shocks to let only their standard deviations drift.")
     ] = "all",
@@ -95,14 +99,19 @@ def estimate(
         **sampling.keywords(),
         **workers.keywords(),
     }
-    fit = dk.estimate(
-        loaded, frame, drift=drift, priors=_priors(prior), out=out, **kernel.keywords(), **common
-    )
+    local: dict[str, Any] = {
+        "memory": memory,
+        "centre": centre,
+        "drift": drift,
+        "priors": _priors(prior),
+    }
+    fit = dk.estimate(loaded, frame, out=out, **kernel.keywords(), **local, **common)
     if plots:
         fixed = None
         if kernel.kernel != "none" and not fit.failures:
             reporter.say("Fixed parameters, for comparison:")
             common["seed"] = fit.settings["seed"]
+            common["bands"] = kernel.bands
             fixed = dk.estimate(loaded, frame, kernel=None, out=out / FIXED_RUN, **common)
         simulated = no_drift.simulate(fit, workers, out / "plots")
         with reporter.stage("Plotting") as report:

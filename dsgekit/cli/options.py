@@ -27,6 +27,11 @@ RunSeed = Annotated[int | None, Option("--seed", help="Default: the run's.")]
 NewSeed = Annotated[int | None, Option("--seed", help="Default: one is drawn, and stored.")]
 
 
+Memory = Annotated[
+    float | None, Option(help="Start each date's filter this many bandwidths before it, such as 4.")
+]
+
+
 @dataclass(frozen=True)
 class KernelOptions:
     dates: Dates = None
@@ -41,6 +46,9 @@ class KernelOptions:
         "effective"
     )
     one_sided: Annotated[bool, Option("--one-sided", help="Give later dates no weight.")] = False
+    bands: Annotated[
+        str, Option(help="posterior, or robust to allow for smoothing bias and fat tails.")
+    ] = "posterior"
 
     def keywords(self) -> dict[str, Any]:
         bandwidth: float | str | None = self.bandwidth

@@ -56,7 +56,8 @@ class Prior:
 
     @property
     def coefficients(self) -> tuple[float, ...]:
-        return (self.shift, self.scale, self.constant, self.a, self.b, self.c, self.power)
+        """For the engine. The last two are those of a `CentredPrior`."""
+        return (self.shift, self.scale, self.constant, self.a, self.b, self.c, self.power, 0, 0)
 
     @property
     def start(self) -> float:

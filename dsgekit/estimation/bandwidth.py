@@ -14,6 +14,7 @@ from dsgekit.data.sample import select_dates
 from dsgekit.errors import DataError, DsgekitWarning, OptionError, SolutionError
 from dsgekit.estimation.messages import HIGH_CHANCE, unseen_mode_warning
 from dsgekit.estimation.options import Options
+from dsgekit.estimation.remedies import bands_settings
 from dsgekit.estimation.weights import Weighting, make_weighting
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.job import Job
@@ -85,7 +86,8 @@ def compare_bandwidths(
     places = [place for place in places if place < len(dates) - 1]
     weigh = partial(make_weighting, len(dates) + presample, presample, options.kernel)
     weightings = [
-        weigh(h, options.scaling, True) for h in np.atleast_1d(np.array(candidates, object))
+        weigh(h, options.scaling, True, options.memory)
+        for h in np.atleast_1d(np.array(candidates, object))
     ]
     weightings = sorted(set(weightings), key=lambda weighting: weighting.bandwidth)
     if len(weightings) < 2 or len(places) < 2:
@@ -131,10 +133,19 @@ def settle_weighting(
         bandwidth = earlier["bandwidth"] if earlier.get("bandwidth_chosen") else choose().bandwidth
         source = {"bandwidth_chosen": True}
     weighting = make_weighting(
-        periods, presample, options.kernel, bandwidth, options.scaling, options.one_sided
+        periods,
+        presample,
+        options.kernel,
+        bandwidth,
+        options.scaling,
+        options.one_sided,
+        options.memory,
     )
-    settings = {name: value for name, value in asdict(weighting).items() if name != "dates"}
-    return weighting, settings | source
+    settings = asdict(weighting)
+    del settings["dates"]
+    if weighting.memory is None:
+        del settings["memory"]
+    return weighting, settings | source | bands_settings(options)
 
 
 def bandwidth_rule(settings: Mapping[str, Any], dates: int) -> float | str | None:

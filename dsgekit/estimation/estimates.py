@@ -174,6 +174,10 @@ class Estimates(ABC):
     def warning_messages(self) -> list[str]:
         return self.other_warnings()
 
+    def advice(self) -> list[str]:
+        """Lines that say which options would change the picture."""
+        return []
+
     @abstractmethod
     def describe(self) -> list[str]:
         """Lines that say what was estimated, and how."""

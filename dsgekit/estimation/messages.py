@@ -21,11 +21,15 @@ def spans(chosen: Iterable[Date], dates: Sequence[Date]) -> str:
 
 
 def weights_in_words(settings: Mapping[str, Any]) -> str:
+    robust = ", robust bands" * (settings.get("bands") == "robust")
     if not settings["kernel"]:
-        return "fixed parameters"
+        return "fixed parameters" + robust
     side = "one-sided " * settings["one_sided"]
     chosen = " (chosen)" * ("bandwidth_chosen" in settings)
-    return f"{side}{settings['kernel']} kernel, bandwidth {settings['bandwidth']:.3g}{chosen}"
+    memory = f", memory {settings['memory']:g}" if "memory" in settings else ""
+    centre = ", priors centred on the sample" * ("centre" in settings)
+    kernel = f"{side}{settings['kernel']} kernel, bandwidth {settings['bandwidth']:.3g}{chosen}"
+    return kernel + memory + centre + robust
 
 
 def unseen_mode_warning(chance: float) -> str:

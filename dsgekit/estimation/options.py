@@ -8,7 +8,10 @@ from typing import Any
 from dsgekit.errors import OptionError
 
 KERNEL_OPTIONS = ("kernel", "bandwidth", "scaling", "one_sided")
-DSGE_OPTIONS = ("presample", "prefilter", "initial_state", "drift", "hold", "priors", "sampler")
+DSGE_OPTIONS = (
+    *("presample", "prefilter", "initial_state", "drift", "hold", "priors", "sampler"),
+    *("memory", "centre"),
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,9 @@ class Options:
     bandwidth: float | str | None = None
     scaling: str = "effective"
     one_sided: bool = False
+    memory: float | None = None
+    centre: str = "prior"
+    bands: str = "posterior"
     drift: str = "all"
     hold: Any = None
     priors: Any = None

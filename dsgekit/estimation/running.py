@@ -25,8 +25,9 @@ def versions() -> dict[str, str]:
 
 
 def stored_weighting(settings: Mapping[str, Any], periods: int) -> Weighting:
-    own = (settings[name] for name in ("presample", "kernel", "bandwidth", "scaling", "one_sided"))
-    return Weighting(periods - settings["presample"], *own)
+    names = ("presample", "kernel", "bandwidth", "scaling", "one_sided", "memory")
+    own = {name: settings[name] for name in names if name in settings}
+    return Weighting(periods - settings["presample"], **own)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from dsgekit.runs.folder import RunInputs
 FileComparison = Callable[[RunInputs, RunInputs], Iterator[str]]
 
 _MAY_GROW = ("draws", "ess")
+_MAY_DIFFER = ("budget", "bandwidth_given", "centres")
 
 
 def _same_values(old: dict[str, float], new: dict[str, float]) -> bool:
@@ -56,7 +57,7 @@ def _differences(old: RunInputs, new: RunInputs, compare_files: FileComparison) 
         if name in _MAY_GROW:
             if (value or 0) < (before or 0):
                 yield f"its {name} is {before}, which can grow but not fall to {value}"
-        elif name not in ("budget", "bandwidth_given") and value != before:
+        elif name not in _MAY_DIFFER and value != before:
             yield f"its {name} is {before!r}, not {value!r}"
 
 

@@ -21,7 +21,8 @@ def append_draws(old: xr.Dataset, new: xr.Dataset, total: int) -> xr.Dataset:
     between = share * (1 - share) * (means[0] - means[1]) ** 2 / draws.var(axis=(0, 1))
     joined = (old if share >= 0.5 else new).drop_dims("draw")
     for name, array in old.data_vars.items():
-        if "draw" in array.dims:
+        # What was made from the old draws alone is dropped, and will be made again.
+        if "draw" in array.dims and name in new:
             joined[name] = (array.dims, np.concatenate([array, new[name]], axis=1))
     joined["ess_bulk"] = 1 / (share**2 / old["ess_bulk"] + (1 - share) ** 2 / new["ess_bulk"])
     joined["mcse_mean"] = np.hypot(share * old["mcse_mean"], (1 - share) * new["mcse_mean"])

@@ -40,6 +40,13 @@ class Weighting:
     bandwidth: float  # H
     scaling: str
     one_sided: bool
+    memory: float | None = None  # in bandwidths; None filters from the sample's start
+
+    def first(self, date: int) -> int:
+        """The period at which the date's filter starts. Its presample follows from there."""
+        if self.memory is None:
+            return 0
+        return max(date - math.floor(self.memory * self.bandwidth + 1e-9), 0)
 
     def matrix(self, dates: Sequence[int]) -> Floats:
         """One row a date and one column a filtered period, up to the last that any row needs."""
@@ -48,6 +55,7 @@ class Weighting:
         else:
             distance = (np.arange(self.dates) - np.array(dates)[:, None]) / self.bandwidth
             weights = KERNELS[self.kernel](distance) * ((distance <= 0) | (not self.one_sided))
+            weights *= np.arange(self.dates) >= np.array(list(map(self.first, dates)))[:, None]
             weights /= weights.sum(axis=1, keepdims=True)
             if self.scaling == "thesis":
                 weights *= 2 * self.bandwidth + 1
@@ -58,12 +66,19 @@ class Weighting:
         return np.pad(weights[:, :needed], ((0, 0), (self.presample, 0)))
 
     def row(self, date: int) -> Floats:
-        return self.matrix([date])[0]
+        """As the likelihood takes it: NaN marks the periods before the filter starts."""
+        weights = self.matrix([date])[0]
+        weights[: self.first(date)] = np.nan
+        return weights
 
     def grid(self) -> list[int]:
         """Dates about a bandwidth apart, from the first to the last."""
         count = min(max(round(self.dates / self.bandwidth) + 1, 3), self.dates)
         return np.linspace(0, self.dates - 1, count).round().astype(int).tolist()
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
 def make_weighting(
@@ -73,6 +88,7 @@ def make_weighting(
     bandwidth: float | None = None,
     scaling: str = "effective",
     one_sided: bool = False,
+    memory: float | None = None,
 ) -> Weighting:
     one_sided = require_switch(one_sided or False, "one_sided")
     require_known([scaling], SCALINGS, "scaling")
@@ -80,12 +96,17 @@ def make_weighting(
         require_known([kernel], KERNELS, "kernel")
     elif bandwidth is not None or one_sided:
         raise OptionError("Fixed parameters (no kernel) take neither a bandwidth nor one_sided.")
+    elif memory is not None:
+        raise OptionError(
+            "Fixed parameters (no kernel) weigh all the data, so they take no memory."
+        )
+    if memory is not None and not _is_positive(memory):
+        raise OptionError(f"memory must be a positive number of bandwidths, not {memory!r}.")
     if bandwidth is None:
         bandwidth = math.sqrt(periods - presample)
     if not isinstance(bandwidth, Real) or not 0 < bandwidth < math.inf:
         raise OptionError(
             f"The bandwidth must be a positive number of periods or 'auto', not {bandwidth!r}."
         )
-    return Weighting(
-        periods - presample, int(presample), kernel, float(bandwidth), scaling, one_sided
-    )
+    dates, reach = periods - presample, None if memory is None else float(memory)
+    return Weighting(dates, int(presample), kernel, float(bandwidth), scaling, one_sided, reach)

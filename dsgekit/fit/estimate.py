@@ -13,6 +13,7 @@ from dsgekit.estimation.running import side_job
 from dsgekit.fit.families import make_request, read_estimates, run_estimator, score_bandwidths
 from dsgekit.fit.fit import Fit
 from dsgekit.runs.folder import RunFolder
+from dsgekit.runs.progress import Reporter
 from dsgekit.var.spec import VarModel
 
 
@@ -25,6 +26,9 @@ def estimate(
     bandwidth: float | str | None = None,
     scaling: str = "effective",
     one_sided: bool = False,
+    memory: float | None = None,
+    centre: str = "prior",
+    bands: str = "posterior",
     drift: str = "all",
     hold: Sequence[str] | Mapping[str, float] | None = None,
     priors: Mapping[Any, Mapping[str, Any]] | None = None,
@@ -48,7 +52,7 @@ def estimate(
     """Estimate a model at every date by quasi-Bayesian local likelihood.
 
     The model may also be a VAR from `dsgekit.var`. It takes the options from `draws` on. A `Local`
-    also takes those from `kernel` to `one_sided`, and in closed form `dates`.
+    also takes those from `kernel` to `one_sided`, `bands`, and in closed form `dates`.
 
     dates: a date, a span 'FIRST:LAST[:STEP]' or a list of these; by default all.
     kernel: "normal", "flat" or "epanechnikov". None holds the parameters fixed over the sample;
@@ -58,6 +62,12 @@ def estimate(
     scaling: "effective" makes a date's weights sum to their effective sample size, and
         "thesis" to 2H + 1.
     one_sided: give no weight to later dates.
+    memory: start each date's filter this many bandwidths before it, so that older data cannot
+        act through the filter's state. By default it starts with the sample.
+    centre: "prior" uses the file's priors. "sample" centres them on the whole sample's estimate,
+        so that their pull does not look like drift.
+    bands: "posterior" gives the quasi-posterior's draws. "robust" moves and widens them to allow
+        for smoothing bias and fat tails, in every result.
     drift: "all", or "shocks" for fixed parameters with drifting shock standard deviations.
     hold: parameters that do not drift. Names are held at their fixed-sample mode; a dict gives
         the values.
@@ -79,6 +89,8 @@ def estimate(
     del arguments["model"], arguments["data"]
     estimates = run_estimator(make_request(model, data, Options(**arguments)))
     warn_of(estimates.warning_messages())
+    for line in estimates.advice() if progress else ():
+        Reporter(progress).say(f"Note: {line}.")
     return Fit(estimates)
 
 
@@ -107,6 +119,7 @@ def choose_bandwidth(
     origins: Any = None,
     kernel: str = "normal",
     scaling: str = "effective",
+    memory: float | None = None,
     hold: Sequence[str] | Mapping[str, float] | None = None,
     presample: int | None = None,
     prefilter: bool | None = None,
@@ -126,6 +139,7 @@ def choose_bandwidth(
     options = Options(
         kernel=kernel,
         scaling=scaling,
+        memory=memory,
         hold=hold,
         presample=presample,
         prefilter=prefilter,

@@ -41,7 +41,7 @@ class Fit(ForecastsAndHistory):
     def __repr__(self) -> str:
         sample, (first, *rest) = self._estimates.inputs.data.index, self._estimates.describe()
         title = f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {first}"
-        return "\n  ".join([title, *rest])
+        return "\n  ".join([title, *rest, *self._estimates.advice()])
 
     def _by_date(self, rows: Any) -> pd.DataFrame:
         columns = pd.Index(self._estimates.parameters, name="parameter")

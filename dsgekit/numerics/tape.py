@@ -46,7 +46,7 @@ def normal_probability(x: float) -> float:
 
 
 @compiled
-def _normal_quantile(probability: float) -> float:
+def normal_quantile(probability: float) -> float:
     # SciPy's ndtri cannot be called from cached code. The log of the distribution function is
     # concave, so Newton's method climbs to the root from this lower bound.
     tail = min(probability, 1.0 - probability)
@@ -85,7 +85,7 @@ def _value(op: int, a: float, b: float) -> float:
     if op == Op.NORMCDF:
         return normal_probability(a)
     if op == Op.NORMINV:
-        return _normal_quantile(a)
+        return normal_quantile(a)
     if op == Op.FIRST_GIVEN:
         return b if math.isnan(a) else a
     if math.isnan(a) or math.isnan(b):

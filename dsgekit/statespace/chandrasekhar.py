@@ -82,6 +82,8 @@ class ChandrasekharWork(NamedTuple):
     sums: Matrix  # (most rows of a date, one vector), scratch
     dynamics_bar_t: Matrix  # (n, m + n)
     increment: IncrementWork
+    history: Matrix  # (dates * m, m + n), each date's gains, if they are asked for
+    history_length: IntVector  # (1,): set to -1 to ask; a pass that succeeds leaves its dates
 
 
 def chandrasekhar_work(
@@ -107,6 +109,8 @@ def chandrasekhar_work(
         padded(most, 1),
         padded(n, m + n),
         increment,
+        padded(dates * m, m + n),
+        np.zeros(1, np.int64),
     )
 
 
@@ -231,6 +235,7 @@ def chandrasekhar_filter(
     _begin(system, step, work)
     first, count, used, latest, due, in_order = 0, 1, 1, 0, 0, True
     misfit = strain = 0.0
+    keeps_history = work.history_length[0] < 0
     for t in range(dates):
         # Move the rows to date t.
         source, carried = first, part(work.factor, first, m, count, n)
@@ -286,6 +291,8 @@ def chandrasekhar_filter(
         misfit += distance / (m * dates)
         if not strain * (1.0 if misfit < 1.0 else misfit) < _LARGEST_STRAIN:
             return False
+        if keeps_history:
+            copy(rows(work.history, t * m, m), gains)
 
         # A break's rows die out within a few dates, or slowly; so the attempts grow rarer.
         if at_break:
@@ -295,6 +302,7 @@ def chandrasekhar_filter(
             new_factor, new_weights = work.factor[first:], work.weights[first:]
             count = compress(system, work.increment, factor, weights, new_factor, new_weights)
             used, in_order = used + count, False
+    work.history_length[0] = dates if keeps_history else 0
     return True
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from dsgekit.numerics.dense import add_product, dot_rows, fill, multiply, padded
 from dsgekit.numerics.jit import Floats, Ints, compiled, inlined
 from dsgekit.numerics.lu import add_row
-from dsgekit.numerics.packing import IntMatrix, Matrix
+from dsgekit.numerics.packing import IntMatrix, IntVector, Matrix
 from dsgekit.numerics.simd import entry
 
 # As in Dynare, a shock with no more variance than this has no correlations to keep.
@@ -20,6 +20,7 @@ class Volatility(NamedTuple):
 
     ratios: Matrix  # (dates, sources), to the usual standard deviation; no rows if none changes
     values: Matrix  # (dates, sources): standard deviations that replace it, and NaN
+    first: IntVector  # (1,), the row of those two that is the filter's date 0
     entries: IntMatrix  # rows that start with the row and column of a covariance that is not zero
     covariance: Matrix  # (sources, sources)
     loading_t: Matrix  # (sources, m + n)
@@ -33,6 +34,7 @@ def volatility_work(entries: Ints, covariance: Floats, loading_t: Floats, dates:
     return Volatility(
         np.ones((dates, sources)),
         np.full((dates, sources), np.nan),
+        np.zeros(1, np.int64),
         entries,
         covariance,
         loading_t,
@@ -42,19 +44,29 @@ def volatility_work(entries: Ints, covariance: Floats, loading_t: Floats, dates:
 
 
 @inlined
+def _value(work: Volatility, t: int, source: int) -> float:
+    return entry(work.values, work.first[0] + t, source)
+
+
+@inlined
+def _given_ratio(work: Volatility, t: int, source: int) -> float:
+    return entry(work.ratios, work.first[0] + t, source)
+
+
+@inlined
 def _ratio(work: Volatility, t: int, source: int) -> tuple[float, float]:
     """The ratio in force, and the derivative of its log by the usual variance."""
-    value, usual = work.values[t, source], work.covariance[source, source]
+    value, usual = _value(work, t, source), work.covariance[source, source]
     if math.isnan(value):
-        return work.ratios[t, source], 0.0
+        return _given_ratio(work, t, source), 0.0
     return (value / math.sqrt(usual), -0.5 / usual) if usual > NO_VARIANCE else (1.0, 0.0)
 
 
 @inlined
 def _excess(work: Volatility, t: int, a: int, b: int) -> float:
     """Date t's covariance of two sources, less the usual one."""
-    if a == b and not math.isnan(work.values[t, a]):
-        return work.values[t, a] ** 2 - work.covariance[a, a]
+    if a == b and not math.isnan(_value(work, t, a)):
+        return _value(work, t, a) ** 2 - work.covariance[a, a]
     return work.covariance[a, b] * (_ratio(work, t, a)[0] * _ratio(work, t, b)[0] - 1.0)
 
 
@@ -75,7 +87,7 @@ def add_excess_noise(work: Volatility, t: int, joint: Floats) -> None:
 @compiled
 def _excess_adjoint(work: Volatility, t: int, a: int, b: int, excess_bar: float) -> None:
     bar = work.covariance_bar
-    if a == b and not math.isnan(work.values[t, a]):
+    if a == b and not math.isnan(_value(work, t, a)):
         bar[a, a] -= excess_bar
         return
     (first, first_slope), (second, second_slope) = _ratio(work, t, a), _ratio(work, t, b)
@@ -87,7 +99,7 @@ def _excess_adjoint(work: Volatility, t: int, a: int, b: int, excess_bar: float)
 
 @inlined
 def _is_usual(work: Volatility, t: int, source: int) -> bool:
-    return bool(math.isnan(work.values[t, source]) and work.ratios[t, source] == 1.0)
+    return bool(math.isnan(_value(work, t, source)) and _given_ratio(work, t, source) == 1.0)
 
 
 @compiled
@@ -109,9 +121,9 @@ def _changes(work: Volatility, t: int, source: int) -> bool:
     """Whether the rule for a source differs from the date before. Before date 0 all are usual."""
     if t == 0:
         return not _is_usual(work, t, source)
-    value, earlier = entry(work.values, t, source), entry(work.values, t - 1, source)
+    value, earlier = _value(work, t, source), _value(work, t - 1, source)
     if math.isnan(value) and math.isnan(earlier):
-        return bool(entry(work.ratios, t, source) != entry(work.ratios, t - 1, source))
+        return bool(_given_ratio(work, t, source) != _given_ratio(work, t - 1, source))
     return bool(value != earlier)
 
 

@@ -147,9 +147,14 @@ class VarEstimates(Estimates):
 
     def draws(self, date: Date, block: Block) -> VarDraws:
         try:
-            return self._draw(date, block.rows, self._rng(date, block, 0)).head(block.wanted)
+            draws = self._draw(date, block.rows, self._rng(date, block, 0))
         except NoStableDraw:
             raise no_stable_draw(date) from None
+        return self._adjusted(date, draws, block).head(block.wanted)
+
+    def _adjusted(self, date: Date, draws: VarDraws, block: Block) -> VarDraws:
+        """For robust bands."""
+        return draws
 
     def points(self, date: Date, count: int) -> Floats:
         points = np.vstack([self.draws(date, block).flat() for block in self.blocks(count)])

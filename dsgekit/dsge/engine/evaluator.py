@@ -3,7 +3,7 @@
 import ctypes
 import weakref
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,15 @@ class CompiledModel:
     estimated: Ints  # their registers
     quantiles: Floats  # (19, priors): at 5%, 10%, ..., 95%
     drifting_shocks: bool = False  # whether `Evaluator.scale_shocks` may be used
+
+    def during(self, periods: slice) -> "CompiledModel":
+        """As if the sample had only these periods."""
+        sizes = self.sizes and DatedShockSds(*(table[periods] for table in self.sizes))
+        return replace(self, data=self.data[periods], times=self.times[periods], sizes=sizes)
+
+
+def _prior_coefficients(priors: Sequence[Prior]) -> Floats:
+    return np.array([(p.lower, p.upper, *p.coefficients) for p in priors]).reshape(-1, 11)
 
 
 def _noise_work(observables: int, states: int, shocks: int) -> NoiseWork:
@@ -201,10 +210,8 @@ class Evaluator:
             np.zeros(dates),
         )
         helper.filter_start = FilterStart(self.engine)
-        rows = [(prior.lower, prior.upper, *prior.coefficients) for prior in compiled.priors]
-        table = PriorTable(
-            compiled.estimated, np.array(rows).reshape(-1, 9), np.zeros((2, len(rows)))
-        )
+        coefficients = _prior_coefficients(compiled.priors)
+        table = PriorTable(compiled.estimated, coefficients, np.zeros((2, len(coefficients))))
         self._target = Target(self.engine, table, np.zeros(len(Status), np.int64))
         self.handle = pack(self._target)
 
@@ -224,6 +231,10 @@ class Evaluator:
         self.engine.observations.data[:] = data
         if times is not None:
             self.engine.observations.times[:] = times
+
+    def use_priors(self, priors: Sequence[Prior]) -> None:
+        """In place of the compiled model's, and with the same bounds."""
+        self._target.priors.coefficients[:] = _prior_coefficients(priors)
 
     def scale_shocks(self, shocks: Ints, ratios: Floats) -> None:
         """Multiply these shocks' standard deviations by ratios[date], on top of the file's own."""

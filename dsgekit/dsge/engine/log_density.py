@@ -7,13 +7,13 @@ from dsgekit.dsge.engine.log_likelihood import Engine, evaluate
 from dsgekit.numerics.jit import Floats, compiled, entry_point
 from dsgekit.numerics.packing import IntVector, Matrix, Vector, packed
 from dsgekit.numerics.status import Status
-from dsgekit.numerics.tape import normal_density, normal_probability
+from dsgekit.numerics.tape import normal_density, normal_probability, normal_quantile
 from dsgekit.numerics.units import unit
 
 
 class PriorTable(NamedTuple):
     registers: IntVector  # of the estimated parameters
-    coefficients: Matrix  # (parameters, 9): lower, upper, then Prior.coefficients
+    coefficients: Matrix  # (parameters, 11): lower, upper, then Prior.coefficients
     slopes: Matrix  # (2, parameters): of each parameter, and of its log prior, by its coordinate
 
 
@@ -38,6 +38,31 @@ def _constrain(x: float, lower: float, upper: float) -> tuple[float, float, floa
 
 
 @compiled
+def _coordinate(value: float, lower: float, upper: float) -> float:
+    """The inverse of `_constrain`."""
+    if math.isinf(lower) and math.isinf(upper):
+        return value
+    if math.isinf(upper):
+        return math.log(value - lower)
+    if math.isinf(lower):
+        return -math.log(upper - value)
+    x = normal_quantile(min(value - lower, upper - value) / (upper - lower))
+    return x if value - lower < upper - value else -x
+
+
+@compiled
+def _log_centred(row: Floats, place: float, unconstrained: bool) -> tuple[float, float]:
+    """A prior that is normal in the coordinate: its log density and that one's derivative."""
+    x = place if unconstrained else _coordinate(place, row[0], row[1])
+    score = (x - row[9]) / row[10]
+    density, by_x = row[4] - 0.5 * score * score, -score / row[10]
+    if unconstrained:
+        return density, by_x
+    _, slope, bend = _constrain(x, row[0], row[1])
+    return density - math.log(slope), (by_x - bend) / slope
+
+
+@compiled
 def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrained: bool) -> float:
     total = 0.0
     for i in range(len(point)):
@@ -45,10 +70,16 @@ def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrain
         value, slope, bend = point[i], 1.0, 0.0
         if unconstrained:
             value, slope, bend = _constrain(value, row[0], row[1])
-            total += math.log(slope)
         if not row[0] <= value <= row[1]:
             return -math.inf
         registers[priors.registers[i]] = value
+        if row[10] != 0.0:
+            density, by_place = _log_centred(row, point[i], unconstrained)
+            total += density
+            priors.slopes[0, i], priors.slopes[1, i] = slope, by_place
+            continue
+        if unconstrained:
+            total += math.log(slope)
         z, a, b, c, power = (value - row[2]) / row[3], row[5], row[6], row[7], row[8]
         total += row[4]
         by_z = 0.0
@@ -67,17 +98,28 @@ def _log_prior(priors: PriorTable, registers: Floats, point: Floats, unconstrain
     return total
 
 
+@compiled
+def _first_period(weights: Floats) -> int:
+    """How many are NaN, by bisection: the cost must not grow with the sample."""
+    low, high = 0, len(weights)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if math.isnan(weights[middle]) else (low, middle)
+    return low
+
+
 @unit
 def _log_density(
     target: Target, weights: Vector, point: Vector, gradient: Vector, unconstrained: bool
 ) -> float:
     engine, priors = target.engine, target.priors
     total = _log_prior(priors, engine.registers, point, unconstrained)
-    status = Status.OUTSIDE_PRIOR
+    status, first = Status.OUTSIDE_PRIOR, _first_period(weights)
     if math.isfinite(total):
-        status = evaluate(engine, len(weights), weights if len(gradient) else weights[:0])
+        used = weights[first:]
+        status = evaluate(engine, first, len(used), used if len(gradient) else used[:0])
     if status == Status.OK:
-        for t in range(len(weights)):
+        for t in range(first, len(weights)):
             total += weights[t] * engine.terms[t]
         finite = math.isfinite(total)
         for i in range(len(gradient)):
@@ -95,7 +137,7 @@ def _log_density(
 def log_density(
     handle: IntVector, weights: Vector, point: Vector, gradient: Vector, unconstrained: bool
 ) -> float:
-    """-inf for a rejected point. The filter runs over len(weights) dates.
+    """-inf for a rejected point. The filter runs to the end of the weights, from after any NaN.
 
     `handle` is a packed Target.
     `gradient` is filled unless it is empty. With `unconstrained`, the point is in coordinates that

@@ -105,8 +105,9 @@ def _times_covariance(out: Floats, entries: Ints, covariance: Floats, right: Flo
 
 
 @compiled
-def _fill_means(engine: Engine, dates: int) -> None:
-    program, lines, times = engine.program, engine.observations.lines, engine.observations.times
+def _fill_means(engine: Engine, first: int, dates: int) -> None:
+    program, lines = engine.program, engine.observations.lines
+    times = engine.observations.times[first:]
     for i in range(len(program.means)):
         lines[0, i] = engine.registers[program.means[i]]
         lines[1, i] = engine.registers[program.trends[i]]
@@ -118,8 +119,9 @@ def _fill_means(engine: Engine, dates: int) -> None:
 
 
 @compiled
-def _means_adjoint(engine: Engine, dates: int) -> None:
-    program, lines, times = engine.program, engine.observations.lines, engine.observations.times
+def _means_adjoint(engine: Engine, first: int, dates: int) -> None:
+    program, lines = engine.program, engine.observations.lines
+    times = engine.observations.times[first:]
     for block in range(lines.shape[1] // LANES):
         j = block * LANES
         level = trend = splat(0.0)
@@ -135,7 +137,7 @@ def _means_adjoint(engine: Engine, dates: int) -> None:
 
 
 @compiled
-def _build_system(engine: Engine, dates: int) -> None:
+def _build_system(engine: Engine, first: int, dates: int) -> None:
     _, _, _, m, n, k, _ = fields(engine.program.pattern)
     system, noise, solver = engine.filter.system, engine.noise, engine.solver
     copy_columns(system.dynamics, 0, solver.reduced, 0, n)
@@ -149,7 +151,7 @@ def _build_system(engine: Engine, dates: int) -> None:
     engine.filter.general.diffuse.counts[0] = 0
     for i in range(len(engine.start.centre)):
         system.centre[0, i] = engine.registers[engine.start.centre[i]]
-    _fill_means(engine, dates)
+    _fill_means(engine, first, dates)
 
 
 @on_demand
@@ -192,14 +194,14 @@ def wide_start_adjoint(
 
 
 @unit
-def _system_adjoint(engine: Engine, dates: int, stationary: bool) -> None:
+def _system_adjoint(engine: Engine, first: int, dates: int, stationary: bool) -> None:
     """From the filter's derivatives to those by the solution, the covariance and the registers."""
     program, noise, solver = engine.program, engine.noise, engine.solver
     _, _, _, m, n, k, _ = fields(program.pattern)
     system, bar, registers_bar = engine.filter.system, engine.filter.bar, engine.registers_bar
     for i in range(len(registers_bar)):
         registers_bar[i] = 0.0
-    _means_adjoint(engine, dates)
+    _means_adjoint(engine, first, dates)
     for i in range(len(engine.start.centre)):
         registers_bar[engine.start.centre[i]] += bar.centre[0, i]
 
@@ -236,10 +238,10 @@ def _fails(callback: int, backward: int) -> bool:
 
 
 @compiled
-def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
-    """Solve the model at the parameters in the registers, and filter the first `dates` dates.
+def evaluate(engine: Engine, first: int, dates: int, weights: Floats) -> Status:
+    """Solve the model at the parameters in the registers, and filter `dates` dates from `first`.
 
-    Unless `weights` is empty, registers_bar gets the gradient of weights @ terms.
+    Unless `weights` is empty, registers_bar gets the gradient of weights @ terms[first:].
     """
     program, registers, covariance = engine.program, engine.registers, engine.noise.covariance
     callbacks, start, solver = engine.callbacks, engine.start, engine.solver
@@ -260,7 +262,7 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
     if dates == 0:
         return Status.OK
 
-    _build_system(engine, dates)
+    _build_system(engine, first, dates)
     _, _, _, m, n, _, _ = fields(pattern)
     system, wide = engine.filter.system, start.kind == _WIDE
     # The solver cannot tell a unit root from one just inside; the callback's decomposition can.
@@ -274,13 +276,14 @@ def evaluate(engine: Engine, dates: int, weights: Floats) -> Status:
     else:
         copy_columns(system.start, 0, system.noise[m:], m, n)
         sum_forward(system.start, solver.backward, engine.noise.square)
-    data, given_start = engine.observations.data[:dates], wide or decomposed
-    if not run_filter(engine.filter, data, engine.terms, weights, given_start):
+    data, given_start = engine.observations.data[first : first + dates], wide or decomposed
+    engine.filter.general.volatility.first[0] = first
+    if not run_filter(engine.filter, data, engine.terms[first:], weights, given_start):
         return Status.SINGULAR_FORECAST
 
     if len(weights):
         bar = engine.registers_bar
-        _system_adjoint(engine, dates, not given_start)
+        _system_adjoint(engine, first, dates, not given_start)
         if wide:
             first_bar = engine.filter.bar.first_variance
             wide_start_adjoint(pattern, start.units, registers, bar, covariance[1], first_bar)

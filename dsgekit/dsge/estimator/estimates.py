@@ -15,11 +15,12 @@ from dsgekit.analysis.shared_draws import common_subsample, pooled
 from dsgekit.data.dates import Date
 from dsgekit.dsge.engine.evaluator import Evaluator
 from dsgekit.dsge.engine.steady_function import RecordedSteadyState
-from dsgekit.dsge.estimator import messages
+from dsgekit.dsge.estimator import messages, remedy_checks
 from dsgekit.dsge.estimator.constancy import ConstantModel
 from dsgekit.dsge.estimator.hold_and_priors import stored_priors
 from dsgekit.dsge.estimator.marginal_likelihood import marginal_likelihood
 from dsgekit.dsge.estimator.prior_limits import limit_warnings
+from dsgekit.dsge.estimator.robust_draws import has_robust_draws, robust_view
 from dsgekit.dsge.estimator.setup import DsgeRequest, stored_setup
 from dsgekit.dsge.estimator.stored_model import outdated
 from dsgekit.dsge.model.likelihood import prefilter_means
@@ -38,10 +39,12 @@ from dsgekit.estimation.diagnostics import R_HAT_LIMIT
 from dsgekit.estimation.estimates import DrawSolver, Estimates, Labels, at_least, evenly, in_batches
 from dsgekit.estimation.messages import weights_in_words
 from dsgekit.estimation.options import Options, stored_options
+from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.request import Request
 from dsgekit.estimation.running import stored_weighting
 from dsgekit.estimation.sampler_settings import USUAL_ESS
 from dsgekit.estimation.stored_result import details_of
+from dsgekit.estimation.weights import Weighting
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
@@ -64,6 +67,16 @@ class DsgeEstimates(Estimates):
         self.wanted_ess = int(settings["ess"] or USUAL_ESS)
         self._latest: tuple[Date, xr.Dataset] | None = None
 
+    def _finished(self) -> set[str]:
+        finished = self.store.finished().intersection(self.inputs.dates)
+        if not is_robust(self.settings):
+            return finished
+        return {date for date in finished if has_robust_draws(self.store.load(date))}
+
+    @cached_property
+    def _weighting(self) -> Weighting:
+        return stored_weighting(self.settings, len(self.inputs.data))
+
     def model_as_fitted(self) -> Model:
         """With the estimation's calibration and the held values, so that it can be solved at
         `fit.mean`, which lacks them."""
@@ -82,7 +95,7 @@ class DsgeEstimates(Estimates):
     def _result(self, date: Date) -> xr.Dataset:
         latest = self._latest
         if latest is None or latest[0] != date:
-            latest = self._latest = date, self.store.load(str(date))
+            latest = self._latest = date, robust_view(self.store.load(str(date)))
         return latest[1]
 
     @cached_property
@@ -142,6 +155,7 @@ class DsgeEstimates(Estimates):
                     "acceptance": details.get("acceptance", math.nan),
                     "divergent": details.get("divergent", 0.0),
                     "evaluations": details["evaluations"],
+                    **({"held_back": details["held_back"]} if "held_back" in details else {}),
                     "notes": " and ".join(details["notes"] + late),
                 }
             )
@@ -178,7 +192,12 @@ class DsgeEstimates(Estimates):
     def _limit_warnings(self) -> list[str]:
         """Only for a file that Dynare would sample too."""
         defaults = self._spec.defaults
-        if self.mode_only or not defaults.has_estimation or defaults.prior_tail:
+        if (
+            self.mode_only
+            or self._setup.centres
+            or not defaults.has_estimation
+            or defaults.prior_tail
+        ):
             return []
         posteriors = (
             (date, self.priors(date), self.chains(date).reshape(-1, len(self.parameters)))
@@ -189,7 +208,11 @@ class DsgeEstimates(Estimates):
     def warning_messages(self) -> list[str]:
         had_target = self.settings["ess"] is not None
         short = messages.short_chains(self.diagnostics(), self.wanted_ess, had_target)
-        return [*self._differences_from_dynare(), *short, *self.other_warnings()]
+        old_data = remedy_checks.warnings_from(self.store.load_whole())
+        return [*self._differences_from_dynare(), *short, *self.other_warnings(), *old_data]
+
+    def advice(self) -> list[str]:
+        return remedy_checks.advice_from(self.store.load_whole())
 
     def describe(self) -> list[str]:
         settings = self.settings
@@ -315,29 +338,32 @@ class DsgeEstimates(Estimates):
         return ratios
 
     def _state_space_draws(
-        self, date: Date, count: int, repeat: bool, solve: Callable[[Floats], SolvedDraws]
+        self,
+        date: Date,
+        count: int,
+        repeat: bool,
+        solve: Callable[[Floats], SolvedDraws],
+        first: int = 0,
     ) -> Iterator[StateSpaceDraws]:
         """Where only the shock standard deviations drift, the date is of no account: they follow
-        their path."""
+        their path. The data are those from the `first` period on."""
         date = self.dates[0] if self.joint else date
         rows = at_least(count, self._available(date)) if repeat else self._rows(date, count)
         paths = self._size_paths(rows) if self.joint else None
         centres = prefilter_means(self._spec, self._setup.sample)
+        compiled = self._setup.compiled.during(slice(first, None))
         for places in in_batches(np.arange(len(rows)), BATCH):
             ratios = None if paths is None else paths[places]
-            yield StateSpaceDraws(
-                solve(self._draws(date, rows[places])), self._setup.compiled, centres, ratios
-            )
+            yield StateSpaceDraws(solve(self._draws(date, rows[places])), compiled, centres, ratios)
 
     def forecast_systems(
         self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
     ) -> Iterator[ForecastSystem]:
         if exogenous is not None:
             raise OptionError("A DSGE model has no exogenous regressors. Use conditions.")
-        return (
-            batch.forecast_system(periods)
-            for batch in self._state_space_draws(self.last_date, count, True, self._solve)
-        )
+        first = self._weighting.first(self._weighting.dates - 1)
+        batches = self._state_space_draws(self.last_date, count, True, self._solve, first)
+        return (batch.forecast_system(periods) for batch in batches)
 
     def subsamples(
         self, at: Date | None, count: int, rng: np.random.Generator | None
@@ -345,9 +371,13 @@ class DsgeEstimates(Estimates):
         index = self.inputs.data.index
         solve = self._solve_for_means if rng is None else self._solve
 
-        def subsample(date: Date, reported: range) -> Subsample:
-            batches = self._state_space_draws(date, count, rng is not None, solve)
-            return index[reported], (batch.smoothed_path(reported, rng) for batch in batches)
+        def subsample(date: Date, reported: range, first: int = 0) -> Subsample:
+            own, since = (
+                self._solve if first else solve,
+                range(reported.start - first, reported.stop - first),
+            )
+            batches = self._state_space_draws(date, count, rng is not None, own, first)
+            return index[reported], (batch.smoothed_path(since, rng) for batch in batches)
 
         if at is not None and self.joint:
             raise OptionError("With drift='shocks' the parameters are fixed, so leave out `at`.")
@@ -360,7 +390,9 @@ class DsgeEstimates(Estimates):
                 yield dates, self._mean_paths(dates, count)
             return
         for date in self.chosen():
-            yield subsample(date, range(index.get_loc(date), index.get_loc(date) + 1))
+            period = index.get_loc(date)
+            first = self._weighting.first(period - self._weighting.presample)
+            yield subsample(date, range(period, period + 1), first)
 
     def inputs_at_origin(self, origin: Date) -> DsgeRequest:
         self._require_function("Estimating again")
@@ -381,10 +413,12 @@ class DsgeEstimates(Estimates):
                 "Only a fit with fixed parameters (kernel=None) has a marginal likelihood. To "
                 "compare bandwidths, use choose_bandwidth."
             )
+        if is_robust(self.settings):
+            raise OptionError("The marginal likelihood needs a fit without bands='robust'.")
         self._require_function("The marginal likelihood")
         date = self.chosen()[0]
         compiled = self._setup.compiled_at(date)
-        weights = stored_weighting(self.settings, len(self.inputs.data)).row(0)
+        weights = self._weighting.row(0)
         starts = np.vstack([self.peak(date), self._result(date)["mode_mean"]])
         draws = None if self.mode_only else self.chains(date)
         values, notes = marginal_likelihood(

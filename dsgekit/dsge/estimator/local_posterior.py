@@ -35,6 +35,7 @@ class LocalPosterior:
         bandwidth: float | None = None,
         scaling: str = "effective",
         one_sided: bool = False,
+        memory: float | None = None,
         presample: int | None = None,
         prefilter: bool | None = None,
         initial_state: str | None = None,
@@ -42,7 +43,7 @@ class LocalPosterior:
         loaded = internals_of(as_model(model))
         sample = loaded.sample(data, presample, prefilter, initial_state)
         weighting = make_weighting(
-            len(sample.frame), sample.presample, kernel, bandwidth, scaling, one_sided
+            len(sample.frame), sample.presample, kernel, bandwidth, scaling, one_sided, memory
         )
         if date is None and kernel is not None:
             raise OptionError("Give a date, or kernel=None for fixed parameters.")
@@ -62,7 +63,7 @@ class LocalPosterior:
     @property
     def weights(self) -> pd.Series:
         padding = (0, len(self._index) - len(self._weights))
-        return pd.Series(np.pad(self._weights, padding), self._index, name="weight")
+        return pd.Series(np.pad(np.nan_to_num(self._weights), padding), self._index, name="weight")
 
     def _vector(self, vector: ArrayLike) -> Floats:
         if isinstance(vector, pd.Series):

@@ -45,7 +45,8 @@ def predictive_scores(
         else:
             leading = _moved_on(evaluator, weights, leading)
         best = leading[0].location
-        value = evaluator.log_density(np.ones(seen + 1), best, unconstrained=True)
+        filtered = np.where(np.arange(seen + 1) < weighting.first(origin), np.nan, 1.0)
+        value = evaluator.log_density(filtered, best, unconstrained=True)
         scores.append(evaluator.engine.terms[seen] if value > -math.inf else -math.inf)
         unseen.append(found.unseen)
     return OriginScores(np.array(scores), max(unseen))

@@ -15,7 +15,9 @@ from dsgekit.dsge.estimator.data_checks import check_against_data
 from dsgekit.dsge.estimator.estimates import DsgeEstimates
 from dsgekit.dsge.estimator.hold_and_priors import changes_at
 from dsgekit.dsge.estimator.predictive_scores import predictive_scores
-from dsgekit.dsge.estimator.setup import DsgeRequest, Setup, make_setup
+from dsgekit.dsge.estimator.remedy_checks import check_remedies
+from dsgekit.dsge.estimator.robust_draws import add_robust_draws
+from dsgekit.dsge.estimator.setup import DsgeRequest, Setup, make_setup, with_centres
 from dsgekit.dsge.estimator.stored_model import compare_model_files, function_values
 from dsgekit.dsge.model.model import internals_of
 from dsgekit.dsge.model.specification import Specification
@@ -37,10 +39,12 @@ from dsgekit.estimation.bandwidth import (
     settle_weighting,
 )
 from dsgekit.estimation.options import Options
+from dsgekit.estimation.remedies import bands_settings, is_robust
 from dsgekit.estimation.request import wanted_dates
 from dsgekit.estimation.resume import remaining_parts
 from dsgekit.estimation.running import Run, start_run, versions
 from dsgekit.estimation.sampler_settings import SamplerSettings, make_sampler_settings
+from dsgekit.estimation.smoothing_bias import supporting_dates
 from dsgekit.numerics.ahead import compile_ahead, missing_kernels
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.job import Job
@@ -48,6 +52,8 @@ from dsgekit.runs.progress import Reporter
 from dsgekit.runs.workers import Workers
 
 Sampler = Callable[[EstimationProblem, Sequence[int], SamplerSettings, Job], None]
+# Dates that share their priors.
+Regime = tuple[EstimationProblem, list[str]]
 _SAMPLERS: dict[str, Sampler] = {
     "nuts": sample_by_replica_exchange,
     "metropolis": sample_by_metropolis,
@@ -81,7 +87,8 @@ def estimate_dsge(request: DsgeRequest) -> DsgeEstimates:
         with run.claim(_run_inputs(plan, dates), compare_model_files) as inputs:
             if not options.carry:  # else it was checked at an earlier origin of the contest
                 _check_against_data(plan.setup, run.reporter)
-            _sample_dates(plan, inputs, run, options.repair)
+            sampled = _sample_dates(plan, inputs, run, options.repair)
+            _after_sampling(plan, sampled, run, options)
     return DsgeEstimates(request.model, inputs, run.store)
 
 
@@ -100,19 +107,31 @@ def _check_combination(options: Options) -> None:
     require_known([options.drift], ["all", "shocks"], "drift")
     if options.kernel is None and options.dates is not None:
         raise OptionError("Fixed parameters (no kernel) give one estimate, so they take no dates.")
+    require_known([options.centre], ["prior", "sample"], "centre")
+    if options.kernel is None:
+        options.refuse(["centre"], "fixed parameters, which have the whole sample already")
+    if bands_settings(options):
+        options.refuse(["priors"], "bands='robust', which would take its steps for smoothing bias")
     if options.drift == "shocks":
-        options.refuse(["dates", "priors"], "drift='shocks', which draws all dates together")
+        refused = ["dates", "priors", "memory", "centre", "bands"]
+        options.refuse(refused, "drift='shocks', which draws all dates together")
         if options.kernel is None or options.sampler == "mode" or options.bandwidth == "auto":
             raise OptionError(
                 "drift='shocks' needs a kernel, a given bandwidth, and sampler 'nuts' or "
                 "'metropolis'."
             )
     if options.sampler == "mode":
-        options.refuse(["ess", "budget", "draws", "warmup", "thin"], "sampler='mode'")
+        options.refuse(["ess", "budget", "draws", "warmup", "thin", "bands"], "sampler='mode'")
 
 
 def _sampler(spec: Specification, problem: EstimationProblem, options: Options) -> Sampler:
-    if options.drift == "all" and options.sampler == "nuts" and options.carry is not None:
+    one_date = options.kernel is None or not bands_settings(options)
+    if (
+        options.drift == "all"
+        and options.sampler == "nuts"
+        and one_date
+        and options.carry is not None
+    ):
         return partial(sample_from_warm_start, options.carry)
     if options.drift == "all":
         return _SAMPLERS[options.sampler]
@@ -153,6 +172,11 @@ def _make_plan(request: DsgeRequest, run: Run) -> Plan:
     weighting, settings = settle_weighting(
         len(sample.frame), sample.presample, options, run.earlier, choose
     )
+    if options.centre == "sample":
+        ends = wanted_dates(options, sample.dates) if options.one_sided else [weighting.dates - 1]
+        if options.one_sided and is_robust(settings):
+            ends = supporting_dates(weighting, ends)
+        setup = with_centres(setup, ends, run.earlier, run.job())
     problem = EstimationProblem(setup.compiled, weighting, tuple(map(str, sample.dates)))
     settings |= asdict(sampling) | setup.settings() | {"seed": run.seed}
     return Plan(setup, problem, sampling, _sampler(setup.spec, problem, options), settings)
@@ -180,32 +204,47 @@ def _check_against_data(setup: Setup, reporter: Reporter) -> None:
     warn_of(found, stacklevel=5)
 
 
-def _regimes(plan: Plan, labels: Sequence[str]) -> list[tuple[EstimationProblem, list[str]]]:
+def _regimes(plan: Plan, labels: Sequence[str]) -> list[Regime]:
     """Dates share draws only where they share their priors."""
     setup, problem = plan.setup, plan.problem
-    regimes: dict[str, tuple[EstimationProblem, list[str]]] = {"{}": (problem, [])}
+    regimes: dict[str, Regime] = {}
     for label in labels:
         date = setup.sample.dates[problem.labels.index(label)]
-        key = json.dumps(changes_at(setup.prior_changes, date), sort_keys=True)
+        key = json.dumps(
+            [changes_at(setup.prior_changes, date), setup.centre_date(date)], sort_keys=True
+        )
         if key not in regimes:
             regimes[key] = replace(problem, compiled=setup.compiled_at(date)), []
         regimes[key][1].append(label)
-    return [regime for regime in regimes.values() if regime[1]]
+    return [regimes[key] for key in sorted(regimes, key=lambda key: not key.startswith("[{},"))]
 
 
-def _sample_dates(plan: Plan, inputs: RunInputs, run: Run, repair: bool) -> None:
-    """`inputs` has the dates asked for now, and those that the folder was asked for before."""
-    regimes, sampling = _regimes(plan, inputs.dates), plan.sampling
+def _needed_dates(plan: Plan, labels: Sequence[str]) -> list[str]:
+    """Robust bands need estimates around each date, which are stored but not shown."""
+    if not is_robust(plan.settings):
+        return list(labels)
+    every = plan.problem.labels
+    return [every[k] for k in supporting_dates(plan.problem.weighting, map(every.index, labels))]
+
+
+def _sample_dates(plan: Plan, inputs: RunInputs, run: Run, repair: bool) -> list[Regime]:
+    """`inputs` has the dates asked for now, and those that the folder was asked for before.
+    Returns those of them that have a result."""
+    regimes, sampling = _regimes(plan, _needed_dates(plan, inputs.dates)), plan.sampling
     failures: dict[str, str] = {}
     with run.reporter.step("Finding starting values"):
         for problem, dates in regimes:
             failures |= infeasible_dates(problem, dates)
-    if len(failures) == len(inputs.dates):
+    for date in inputs.dates if failures else ():
+        if date not in failures and (lacks := failures.keys() & _needed_dates(plan, [date])):
+            failures[date] = f"Its robust bands need the dates around it. {failures[min(lacks)]}"
+    asked = [date for date in inputs.dates if date not in failures]
+    if not asked:
         raise SolutionError(failures[inputs.dates[0]])
     run.store.write_inputs(inputs)
     for date, reason in failures.items():
         run.store.save_failure(date, reason)
-    feasible, joint = [d for d in inputs.dates if d not in failures], plan.setup.drift != "all"
+    feasible, joint = _needed_dates(plan, asked), plan.setup.drift != "all"
     for part, sink in remaining_parts(
         run.store, feasible, sampling, inputs.versions, repair, joint
     ):
@@ -217,3 +256,16 @@ def _sample_dates(plan: Plan, inputs: RunInputs, run: Run, repair: bool) -> None
                 stored = tuple(problem.labels.index(date) for date in dates if date in held)
                 aim = replace(part.sampling(sampling), budget=budget)
                 plan.sampler(replace(problem, stored=stored), own, aim, job)
+    finished = run.store.finished().intersection(asked)
+    return [(problem, [date for date in dates if date in finished]) for problem, dates in regimes]
+
+
+def _after_sampling(plan: Plan, regimes: Sequence[Regime], run: Run, options: Options) -> None:
+    spec, job = plan.setup.spec, Job((run.seed,), run.store, run.workers, run.reporter)
+    if is_robust(plan.settings):
+        add_robust_draws(spec, regimes, job)
+    lacking = [name for name in ("memory", "centre", "bands") if name not in plan.settings]
+    if lacking and options.kernel and options.drift == "all" and not options.last_only:
+        problems = {date: problem for problem, dates in regimes for date in dates}
+        in_order = {date: problems[date] for date in plan.problem.labels if date in problems}
+        check_remedies(spec, in_order, lacking, job, options.repair)

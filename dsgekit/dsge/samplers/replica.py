@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgekit.dsge.engine.evaluator import NOTHING, Evaluator
+from dsgekit.dsge.engine.several_starts import SeveralStarts
 from dsgekit.dsge.problem import EstimationProblem
 from dsgekit.dsge.samplers import tuning
 from dsgekit.dsge.samplers.adaptation import StepSizeAdaptation, Transitions
@@ -69,13 +70,18 @@ class State(NamedTuple):
     point: Floats
     log_prior: float
     terms: Floats  # each period's log likelihood, as far as the filter was asked and able to go
+    first: int = 0  # the period of terms[0], at which the filter started
     time_left: float | None = None  # as a share of the time for which a surrogate holds it
 
+    @property
+    def end(self) -> int:
+        return self.first + len(self.terms)
+
     def log_likelihood(self, weights: Floats) -> float:
-        """Under any date's kernel weights, with no further pass of the filter."""
-        if len(weights) > len(self.terms) and weights[len(self.terms) :].any():
+        """Under the weights of any date with the same start, with no further pass of the filter."""
+        if len(weights) > self.end and weights[self.end :].any():
             return -math.inf
-        return float(weights[: len(self.terms)] @ self.terms[: len(weights)])
+        return float(weights[self.first : self.end] @ self.terms[: len(weights) - self.first])
 
     def log_density(self, weights: Floats) -> float:
         return self.log_prior + self.log_likelihood(weights)
@@ -98,9 +104,15 @@ class Replica:
         target = target_acceptance if phase.adapts_steps else None
         self._steps = StepSizeAdaptation(mixture.step_sizes, target)
         self._nuts_weights = self.weights[: settings.horizon]
-        self._all_weights = problem.weighting.matrix(settings.likelihood_dates)
-        self._padded_weights = self._all_weights[settings.likelihood_dates.index(settings.date)]
+        self.date, self._first = settings.date, problem.weighting.first(settings.date)
+        # The dates whose log likelihoods this date's pass of the filter gives.
+        dates, self._other_starts = settings.likelihood_dates, None
+        if any(problem.weighting.first(date) != self._first for date in dates):
+            self._other_starts = SeveralStarts(evaluator, list(map(problem.weighting.row, dates)))
+            dates = (settings.date,)
+        self._all_weights = problem.weighting.matrix(dates)
         self._ends = sorted({np.flatnonzero(row)[-1] + 1 for row in self._all_weights})[::-1]
+        self._padded_weights = np.pad(self.weights, (0, self._ends[0] - len(self.weights)))
         self._transitions: list[tuple[Floats, Floats, int, float, float]] = []
         self.examples = [Examples.none(len(problem.names))]
         self._counts: Counter[str] = Counter()
@@ -122,8 +134,9 @@ class Replica:
         for end in (end for end in self._ends if end >= len(self.weights)):
             value = evaluator.log_density(self._padded_weights[:end], point, gradient, True)
             if value > -math.inf:
-                terms = evaluator.engine.terms[:end].copy()
-                return State(point, value - self._padded_weights[:end] @ terms, terms)
+                terms = evaluator.engine.terms[self._first : end].copy()
+                log_prior = value - float(self._padded_weights[self._first : end] @ terms)
+                return State(point, log_prior, terms, self._first)
             if evaluator.status not in (Status.SINGULAR_FORECAST, Status.NOT_FINITE):
                 break
         return None
@@ -143,18 +156,34 @@ class Replica:
 
     def log_likelihoods(self, state: State) -> Floats:
         """At each of the likelihood dates."""
-        if len(state.terms) < self._ends[0]:
+        if self._other_starts:
+            return self._other_starts.log_likelihoods(state.point)
+        if state.end < self._ends[0]:
             state = self.evaluate(state.point) or state
-        if len(state.terms) < self._ends[0]:
+        if state.end < self._ends[0]:
             return np.array([state.log_likelihood(row) for row in self._all_weights])
-        return self._all_weights @ state.terms[: self._ends[0]]
+        return self._all_weights[:, self._first :] @ state.terms[: self._ends[0] - self._first]
+
+    def log_likelihood_at(self, other: "Replica", state: State) -> float:
+        """Of one of this replica's states, at a neighbouring anchor."""
+        if not self._other_starts:
+            return state.log_likelihood(other.weights)
+        return self.log_likelihoods(state)[self._settings.likelihood_dates.index(other.date)]
+
+    def adopted(self, state: State) -> State | None:
+        """A neighbour's state, with the terms of this date's filter."""
+        if state.first == self._first and state.end >= len(self.weights):
+            return state
+        own = self.evaluate(state.point)
+        return own and own._replace(time_left=state.time_left)
 
     def shortest_horizon(self, states: Sequence[State]) -> int:
         """The periods beyond which the weighted log likelihood hardly varies over these states."""
-        weighted = np.array([state.terms[: len(self.weights)] for state in states]) * self.weights
+        weights = self.weights[self._first :]
+        weighted = np.array([state.terms[: len(weights)] for state in states]) * weights
         tails = weighted[:, ::-1].cumsum(axis=1)[:, ::-1]
         needed = np.flatnonzero(tails.std(axis=0) > tuning.NEGLECTED_TAIL_SD)
-        return int(needed[-1]) + 1 if len(needed) else len(self.weights)
+        return self._first + int(needed[-1]) + 1 if len(needed) else len(self.weights)
 
     def _record(self, point: Floats, gradient: Floats, component: int, acceptance: float) -> None:
         step_size = self._steps.step_sizes[component]
@@ -210,13 +239,13 @@ class Replica:
     def swap(
         self, own: State, other: "Replica", theirs: State, rng: np.random.Generator
     ) -> tuple[State, State]:
-        """It costs no evaluation: the prior cancels, and the states hold their terms."""
-        swapped = own.log_likelihood(other.weights) + theirs.log_likelihood(self.weights)
+        """The prior cancels. Where the dates share a start, the states' terms serve for both."""
+        swapped = self.log_likelihood_at(other, own) + other.log_likelihood_at(self, theirs)
         gain = swapped - own.log_likelihood(self.weights) - theirs.log_likelihood(other.weights)
-        if not accepts(gain, rng):
-            return own, theirs
-        self._counts["swaps"] += 1
-        return theirs, own
+        if accepts(gain, rng) and (taken := self.adopted(theirs)) and (given := other.adopted(own)):
+            self._counts["swaps"] += 1
+            return taken, given
+        return own, theirs
 
 
 def accepts(log_ratio: float, rng: np.random.Generator) -> bool:

@@ -12,14 +12,16 @@ import xarray as xr
 from dsgekit.data.dates import Date
 from dsgekit.errors import OptionError
 from dsgekit.estimation.messages import spans, weights_in_words
+from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.running import stored_weighting
 from dsgekit.estimation.stored_result import details_of
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.var.draws import VarDraws, until_stable
-from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.local.closed_form import Choice, ConstantVar
 from dsgekit.var.local.conjugate import Posterior
+from dsgekit.var.local.estimates import LocalEstimates
 from dsgekit.var.local.model import in_words, lag_orders
+from dsgekit.var.local.robust import to_points
 from dsgekit.var.priors import Minnesota, own_lag_means, shrinkages
 
 
@@ -39,7 +41,7 @@ def stored_form(posterior: Posterior, choice: Choice, rejected: float) -> xr.Dat
     return xr.Dataset(arrays, attrs={"details": json.dumps(details)})
 
 
-class ExactEstimates(VarEstimates):
+class ExactEstimates(LocalEstimates):
     _latest: tuple[Date, Posterior] | None = None
 
     def _posterior(self, date: Date) -> Posterior:
@@ -64,11 +66,23 @@ class ExactEstimates(VarEstimates):
             0
         ]
 
+    def _centre(self, place: int) -> Floats:
+        if self.model.stable:
+            return super()._centre(place)
+        posterior = self._posterior(self.design.dates[place])
+        root = posterior.root / np.sqrt(posterior.dof - np.arange(self.design.size, 0, -1))
+        return to_points(VarDraws(posterior.mean.T[None], root[None]))[0]
+
+    @property
+    def _needs_draws(self) -> bool:
+        """Whether the closed form is not the law of the draws."""
+        return bool(self.model.stable) or is_robust(self.settings)
+
     def moments(self, date: Date) -> tuple[Floats, Floats]:
-        return super().moments(date) if self.model.stable else self._posterior(date).moments()
+        return super().moments(date) if self._needs_draws else self._posterior(date).moments()
 
     def quantiles(self, date: Date, levels: Floats, columns: Ints | None = None) -> Floats:
-        if self.model.stable:
+        if self._needs_draws:
             return super().quantiles(date, levels, columns)
         exact = self._posterior(date).coefficient_quantiles(levels)
         columns = np.arange(len(self.parameters)) if columns is None else columns
@@ -80,7 +94,7 @@ class ExactEstimates(VarEstimates):
 
     def precision(self, date: Date) -> dict[str, Floats]:
         count, ones = self.shape[0] * self.shape[1], np.ones(len(self.parameters))
-        errors = self.moments(date)[1] / np.sqrt(count) if self.model.stable else 0 * ones
+        errors = self.moments(date)[1] / np.sqrt(count) if self._needs_draws else 0 * ones
         return {"mcse_mean": errors, "ess_bulk": count * ones, "r_hat": np.nan * ones}
 
     def peak(self, date: Date) -> Floats:

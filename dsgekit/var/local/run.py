@@ -17,8 +17,10 @@ from dsgekit.estimation.bandwidth import (
 )
 from dsgekit.estimation.messages import spans, weights_in_words
 from dsgekit.estimation.options import KERNEL_OPTIONS
+from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.request import Request, wanted_dates
-from dsgekit.estimation.running import Run, start_run, stored_weighting
+from dsgekit.estimation.running import Run, start_run
+from dsgekit.estimation.smoothing_bias import supporting_dates
 from dsgekit.estimation.weights import Weighting
 from dsgekit.numerics.jit import Ints
 from dsgekit.runs.files import DamagedFileError
@@ -31,6 +33,7 @@ from dsgekit.var.gibbs.chains import estimate_by_chains, var_inputs
 from dsgekit.var.gibbs.estimates import ChainEstimates
 from dsgekit.var.local.closed_form import ClosedForm, predictive_scores
 from dsgekit.var.local.conjugate import Posterior
+from dsgekit.var.local.estimates import LocalEstimates
 from dsgekit.var.local.exact_estimates import ExactEstimates, stored_form
 from dsgekit.var.local.gibbs import (
     ConstantCovariance,
@@ -53,12 +56,10 @@ def _sampler(model: Local, design: Design, weighting: Weighting) -> LocalSampler
     return kind(model, design, weighting)
 
 
-class GibbsEstimates(ChainEstimates):
+class GibbsEstimates(ChainEstimates, LocalEstimates):
     @cached_property
     def _conditionals(self) -> LocalSampler:
-        return _sampler(
-            self.model, self.design, stored_weighting(self.settings, len(self.design.values))
-        )
+        return _sampler(self.model, self.design, self.weighting)
 
     def _draw(self, date: Date, rows: Ints, rng: np.random.Generator) -> VarDraws:
         if self.model.structural:
@@ -135,11 +136,12 @@ def _estimate_exactly(
         "draws": require_count(draws, "draws", 4),
     }
     with run.claim(var_inputs(request, settings, dates[wanted], run)) as inputs:
-        finished, asked = run.store.finished(), set(inputs.dates)
+        finished, labels = run.store.finished(), list(map(str, dates))
+        needed = list(map(labels.index, inputs.dates))
+        if is_robust(settings):
+            needed = supporting_dates(weighting, needed)
         places = [
-            k
-            for k, date in enumerate(map(str, dates))
-            if date in asked and not _is_stored(run.store, finished, date, options.repair)
+            k for k in needed if not _is_stored(run.store, finished, labels[k], options.repair)
         ]
         if others := [place for place in places if place not in choices]:
             choices |= zip(others, form.choices(others), strict=True)
@@ -164,6 +166,11 @@ def estimate_local(request: LocalRequest) -> VarEstimates:
         options.refuse(KERNEL_OPTIONS, "a VAR in which nothing drifts")
         options = replace(options, kernel=None)
         request = replace(request, options=options)
+    if options.bands == "robust" and isinstance(model.prior, Mapping):
+        raise OptionError(
+            "bands='robust' needs the same prior at every date: it would take a step between "
+            "priors for smoothing bias."
+        )
     with start_run(options) as run:
         choose = partial(choose_local_bandwidth, request, BandwidthSearch(run.job()))
         weighting, settings = settle_weighting(

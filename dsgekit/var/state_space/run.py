@@ -204,7 +204,7 @@ def estimate_state_space(request: VarRequest) -> StateSpaceEstimates:
     model, options = request.model, request.options
     if isinstance(model, Constant) and options.kernel is None:
         options = replace(options, kernel=Options.kernel)
-    options.refuse(KERNEL_OPTIONS, f"a {model.name}, whose drift has a law of motion")
+    options.refuse([*KERNEL_OPTIONS, "bands"], f"a {model.name}, whose drift has a law of motion")
     sampler = SAMPLERS[type(model)](model, request.sample)
     with start_run(options) as run:
         inputs = estimate_by_chains(request, sampler, {}, run)

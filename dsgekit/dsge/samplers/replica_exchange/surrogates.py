@@ -35,7 +35,8 @@ def _train(
 
 def _gradient_cost(problem: EstimationProblem, date: int) -> float:
     """Roughly, in microseconds. A measured time would make the draws depend on the machine."""
-    pattern, periods = problem.compiled.program.pattern, len(problem.weighting.row(date))
+    pattern, weighting = problem.compiled.program.pattern, problem.weighting
+    periods = len(weighting.row(date)) - weighting.first(date)
     m, n = pattern.observables, pattern.states
     return periods * (0.3 + 4e-4 * (m + n) * n * (m + 1)) + 6e-3 * (n + pattern.forward) ** 3
 

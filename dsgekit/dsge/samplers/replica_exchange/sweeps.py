@@ -25,7 +25,7 @@ class ReplicaRun:
 
     last_point: Floats
     points: Floats  # (sweep, parameter)
-    log_likelihoods: Floats  # (sweep, likelihood date)
+    log_likelihoods: Floats  # (sweep, likelihood date); none in warm-up
     unswapped: Floats  # by sweep, 1 if the draw follows from the previous one with no swap between
     transitions: Transitions
     examples: Examples
@@ -59,6 +59,7 @@ def run_sweeps(
         tallies[k] = evaluator.tally - before
     visited: list[list[State]] = [[] for _ in settings]
     unswapped: list[list[bool]] = [[] for _ in settings]
+    log_likelihoods: list[list[Floats]] = [[] for _ in settings]
     for sweep in range(max(sweeps)):
         for k, replica in enumerate(replicas):
             if sweep < sweeps[k]:
@@ -66,6 +67,8 @@ def run_sweeps(
                 unswapped[k].append(sweep > 0 and states[k] is visited[k][-1])
                 states[k] = replica.sweep(states[k], rng)
                 visited[k].append(states[k])
+                if not phase.adapts_steps:
+                    log_likelihoods[k].append(replica.log_likelihoods(states[k]))
                 tallies[k] += evaluator.tally - before
         # Even and odd pairs in turn carry a state along the block faster than random pairs
         # (Okabe et al., 2001).
@@ -76,7 +79,7 @@ def run_sweeps(
         ReplicaRun(
             last_point=states[k].point,
             points=np.array([state.point for state in visited[k]]),
-            log_likelihoods=np.array([replica.log_likelihoods(state) for state in visited[k]]),
+            log_likelihoods=np.array(log_likelihoods[k]),
             unswapped=np.array(unswapped[k], float),
             transitions=replica.transitions,
             examples=Examples.joined(replica.examples),

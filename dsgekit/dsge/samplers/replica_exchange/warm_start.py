@@ -60,7 +60,8 @@ def sample_from_warm_start(
 ) -> None:
     """`carry` is empty at the first origin. Each leaves the next one's start in it."""
     (date,), evaluator = dates, Evaluator(problem.compiled)
-    priors = [(p.lower, p.upper, *p.coefficients) for p in problem.compiled.priors]
+    # A centred prior moves a little at each origin, which does not spoil the start.
+    priors = [(p.lower, p.upper, *p.coefficients[:-2]) for p in problem.compiled.priors]
     start: _WarmStart | None = carry.get("nuts")
     earlier = start.anchor if start and start.priors == priors else None
 
