@@ -45,7 +45,7 @@ class SampleEstimates:
         self.prior_spreads = centring.spreads(compiled.priors)
 
     def path(self, memory: float | None = None, widths: Floats | None = None) -> Path:
-        """Each date's search starts from the fixed mode, the last date's, and now and then at random."""
+        """Searches start from the fixed mode, the date before's, and now and then at random."""
         compiled, weighting = self._compiled, make_weighting(LENGTH, memory=memory)
         if widths is not None:
             priors = centring.centred(compiled.priors, self.fixed.location, widths)

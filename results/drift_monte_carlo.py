@@ -241,7 +241,7 @@ if __name__ == "__main__":
     save(overall, __file__, "remedies")
     save(detailed, __file__, "by_parameter")
     draw(coverage_figure(overall), __file__, "coverage")
-    # Their numbers follow those above, so the width is chosen on other samples than it is judged on.
+    # The width is chosen on other samples than those on which it is judged.
     tried = replicate(
         __file__,
         {

@@ -74,17 +74,20 @@ def normal_weights(length, date):
     return w * w.sum() / (w**2).sum()
 
 
+_EARNED = "Chains are too short|Each date fits|Data that have next to no weight"
+
+
 def estimate(model, data, **options):
-    """Quietly, in this process, and without the warnings that short chains and samples earn."""
+    """Quietly, in this process, and without the warnings that short chains and US data earn."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Chains are too short|Each date fits", dk.DsgekitWarning)
+        warnings.filterwarnings("ignore", _EARNED, dk.DsgekitWarning)
         return dk.estimate(model, data, **{"seed": 1, "workers": 1, "progress": False} | options)
 
 
 def open_run(path):
-    """Without the warning of short chains, which `estimate` has left out already."""
+    """Without the warnings that `estimate` has left out already."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Chains are too short|Each date fits", dk.DsgekitWarning)
+        warnings.filterwarnings("ignore", _EARNED, dk.DsgekitWarning)
         return dk.open_run(path)
 
 

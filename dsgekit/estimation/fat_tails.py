@@ -88,15 +88,28 @@ def _freedom_chances(squares: Floats) -> Floats:
     return np.exp(logs - np.logaddexp.reduce(logs))
 
 
+def _chances(shocks: Floats, weighting: Weighting) -> Floats:
+    """By (shock, degrees of freedom). Shocks that are too few to judge count as normal."""
+    chances = np.tile(np.eye(len(_FREEDOMS))[0], (shocks.shape[1], 1))
+    for k, column in enumerate(shocks.T):
+        known = column[~np.isnan(column)]
+        if len(known) >= _FEWEST_SHOCKS and known.std() > 0:
+            chances[k] = _freedom_chances(_standardised_squares(known / known.std(), weighting))
+    return chances
+
+
 def tail_allowance(shocks: Floats, weighting: Weighting, observations: float) -> TailAllowance:
     """`shocks` are by (pooled period, shock), in any units, and NaN where they are unknown.
     The estimate rests on so many `observations`."""
     means, variances = _log_mean_square(max(round(observations), 1))
-    allowance = TailAllowance(*np.zeros((2, shocks.shape[1])))
-    for k, column in enumerate(shocks.T):
-        known = column[~np.isnan(column)]
-        if len(known) >= _FEWEST_SHOCKS and known.std() > 0:
-            chances = _freedom_chances(_standardised_squares(known / known.std(), weighting))
-            allowance.variance[k] = chances @ (variances - variances[0]) / 4
-            allowance.shift[k] = chances @ (means[0] - means) / 2
-    return allowance
+    chances = _chances(shocks, weighting)
+    return TailAllowance(chances @ (variances - variances[0]) / 4, chances @ (means[0] - means) / 2)
+
+
+def degrees_of_freedom(shocks: Floats, weighting: Weighting) -> Floats:
+    return 1 / (_chances(shocks, weighting) @ (1 / _FREEDOMS))
+
+
+def student_scales(freedoms: Floats, periods: int, rng: np.random.Generator) -> Floats:
+    """By (period, shock): factors that make normal shocks Student-t, with the same variance."""
+    return np.sqrt((freedoms - 2) / rng.chisquare(freedoms, (periods, len(freedoms))))

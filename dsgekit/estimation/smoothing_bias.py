@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgekit.estimation.weights import KERNELS, Weighting
-from dsgekit.numerics.jit import Floats
+from dsgekit.numerics.jit import Floats, Ints
 
 _REACH = 3.5  # in the kernel's standard deviations
 
@@ -35,13 +35,17 @@ def _kernel_sd(kernel: str, bandwidth: float) -> float:
     return max(math.sqrt(np.average(lags**2, weights=KERNELS[kernel](lags / bandwidth))), 1e-3)
 
 
+def _grid(sd: float, last: int) -> Ints:
+    return np.append(np.arange(0, last, max(math.floor(sd + 1e-6), 1)), last)
+
+
 def _shares(weighting: Weighting, date: int) -> dict[int, float]:
     """A normal kernel on a grid that does not depend on which dates were asked for."""
     if weighting.kernel is None:
         return {date: 1.0}
     sd = _kernel_sd(weighting.kernel, weighting.bandwidth)
     last = date if weighting.one_sided else weighting.dates - 1
-    grid = np.append(np.arange(0, last, max(math.floor(sd + 1e-6), 1)), last)
+    grid = _grid(sd, last)
     # The trapezoid rule, since the last step may be short.
     edges = np.r_[-0.5, (grid[1:] + grid[:-1]) / 2, last + 0.5]
     distances = (grid - date) / sd
@@ -62,3 +66,17 @@ def twicing(weighting: Weighting, date: int) -> Twicing:
 def supporting_dates(weighting: Weighting, dates: Iterable[int]) -> list[int]:
     """These dates, and those whose estimates their corrections need."""
     return sorted({other for date in dates for other in (date, *_shares(weighting, date))})
+
+
+class TwicedPath:
+    """Corrects the estimates at the dates of `grid`, which need no others."""
+
+    def __init__(self, weighting: Weighting) -> None:
+        assert weighting.kernel
+        sd = _kernel_sd(weighting.kernel, weighting.bandwidth)
+        self.grid: list[int] = _grid(sd, weighting.dates - 1).tolist()
+        self._twicings = [twicing(weighting, date) for date in self.grid]
+
+    def corrected(self, estimates: Floats) -> Floats:
+        by_date = dict(zip(self.grid, estimates, strict=True))
+        return estimates + [twice.correction(by_date.__getitem__) for twice in self._twicings]

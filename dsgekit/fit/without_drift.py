@@ -26,6 +26,7 @@ from dsgekit.data.dates import Date, ordinal, ordinals
 from dsgekit.errors import OptionError, SolutionError
 from dsgekit.estimation.estimates import Estimates, NullModel, in_batches
 from dsgekit.estimation.messages import spans
+from dsgekit.estimation.options import KERNEL_OPTIONS
 from dsgekit.fit.constancy import constancy_table
 from dsgekit.fit.dynamics import Dynamics
 from dsgekit.numerics.jit import Floats
@@ -38,7 +39,7 @@ _MOST_DOUBLES = 10_000_000
 _ROTATIONS = 50
 _FAR = 3  # posterior standard deviations
 # The settings on which the simulated estimates depend. Those of the sampler are not among them.
-_ESTIMATOR = ("kernel", "bandwidth", "scaling", "one_sided", "presample", "prefilter")
+_ESTIMATOR = (*KERNEL_OPTIONS, "presample", "prefilter", "memory", "centre", "bands")
 
 
 class WithoutDrift(Dynamics):

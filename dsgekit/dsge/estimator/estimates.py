@@ -434,5 +434,5 @@ class DsgeEstimates(Estimates):
                 "parameters drift under the same priors at every date."
             )
         self._require_function("The test of constancy")
-        weighting = stored_weighting(self.settings, len(self.inputs.data))
-        return ConstantModel(self._setup, weighting, drifting_shocks, rng)
+        robust = is_robust(self.settings)
+        return ConstantModel(self._setup, self._weighting, drifting_shocks, robust, rng)

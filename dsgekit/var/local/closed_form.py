@@ -10,7 +10,6 @@ from dsgekit.errors import DataError
 from dsgekit.estimation.bandwidth import OriginScores
 from dsgekit.estimation.weights import Weighting
 from dsgekit.numerics.jit import Floats
-from dsgekit.statespace.timeline import symmetric_root
 from dsgekit.var.design import Design, require_usable
 from dsgekit.var.local.conjugate import Posterior, Regression
 from dsgekit.var.local.model import Local, lag_orders, priors_by_date
@@ -127,44 +126,3 @@ def predictive_scores(
         (posterior,) = form.posteriors([origin], form.choices([origin]), design.lags)
         scores.append(posterior.log_predictive(design.x[origin + 1], design.y[origin + 1]))
     return OriginScores(np.array(scores))
-
-
-class ConstantVar:
-    """The null model of the test of constancy: the constant VAR's posterior mean."""
-
-    def __init__(self, model: Local, design: Design, weighting: Weighting, drifting: bool) -> None:
-        self.model, self.design, self.weighting = model, design, weighting
-        self.grid = weighting.grid()
-        (whole,) = self._means(design, replace(weighting, kernel=None), [weighting.dates - 1])
-        self._slopes, self._roots = whole.mean, whole.root / np.sqrt(whole.dof - design.size - 1)
-        self.tested = np.arange(whole.mean.size if drifting else len(whole.moments()[0]))
-        if drifting:
-            errors = design.y - design.x @ whole.mean
-            weights = kernel_weights(weighting, range(weighting.dates))
-            local = np.einsum("jt,ta,tb->jab", weights, errors, errors, optimize=True)
-            self._roots = symmetric_root(local / weights.sum(axis=1)[:, None, None])
-
-    def _means(self, design: Design, weighting: Weighting, dates: list[int]) -> list[Posterior]:
-        form = ClosedForm(self.model, design, weighting)
-        return list(form.posteriors(dates, form.choices(dates, dates), design.lags))
-
-    def _simulated(self, rng: np.random.Generator) -> Design:
-        design = self.design
-        size, lags, values = design.size, design.lags, design.values.copy()
-        errors = (self._roots @ rng.standard_normal((*design.y.shape, 1)))[..., 0]
-        errors += design.x[:, size * lags :] @ self._slopes[size * lags :]
-        for row, error in enumerate(errors, design.presample):
-            values[row, :size] = (
-                values[row - lags : row, :size][::-1].ravel() @ self._slopes[: size * lags] + error
-            )
-        frame = design.frame.iloc[: len(values)].copy()
-        frame[:] = values
-        return replace(design, frame=frame)
-
-    def local_estimates(self, rng: np.random.Generator | None) -> Floats:
-        design = self.design if rng is None else self._simulated(rng)
-        posteriors = self._means(design, self.weighting, self.grid)
-        return np.array([posterior.moments()[0] for posterior in posteriors])
-
-    def to_parameters(self, estimates: Floats) -> Floats:
-        return estimates

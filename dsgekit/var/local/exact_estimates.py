@@ -13,12 +13,12 @@ from dsgekit.data.dates import Date
 from dsgekit.errors import OptionError
 from dsgekit.estimation.messages import spans, weights_in_words
 from dsgekit.estimation.remedies import is_robust
-from dsgekit.estimation.running import stored_weighting
 from dsgekit.estimation.stored_result import details_of
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.var.draws import VarDraws, until_stable
-from dsgekit.var.local.closed_form import Choice, ConstantVar
+from dsgekit.var.local.closed_form import Choice
 from dsgekit.var.local.conjugate import Posterior
+from dsgekit.var.local.constancy import ConstantVar
 from dsgekit.var.local.estimates import LocalEstimates
 from dsgekit.var.local.model import in_words, lag_orders
 from dsgekit.var.local.robust import to_points
@@ -178,5 +178,5 @@ class ExactEstimates(LocalEstimates):
             if self.model.choose == "by_date"
             else replace(self.model, lags=self.design.lags)
         )
-        weighting = stored_weighting(self.settings, len(self.design.values))
-        return ConstantVar(model, self.design, weighting, drifting_shocks)
+        robust = is_robust(self.settings)
+        return ConstantVar(model, self.design, self.weighting, drifting_shocks, robust)

@@ -28,7 +28,8 @@ DATA = quarterly(y=4 + np.random.default_rng(0).normal(size=60))
 PRECISION = 1 / 0.4**2
 
 
-def _exact(weights, y=DATA["y"].to_numpy()):
+def _exact(weights, periods=None):
+    y = DATA["y"].to_numpy()[:periods]
     centre = (y.sum() + 0.5 * PRECISION) / (len(y) + PRECISION)
     total = weights.sum() + PRECISION
     return (weights @ y + centre * PRECISION) / total, total**-0.5
@@ -53,9 +54,7 @@ def test_a_one_sided_date_is_centred_on_its_own_past(tmp_path):
     fit = estimate(model_from(LOCATION), DATA, dates=DATA.index[15], **options)
     for date in (15, 40):
         weights = np.exp(-0.5 * np.arange(-date, 1) ** 2 / 60)
-        mean, _ = _exact(
-            weights * weights.sum() / (weights**2).sum(), DATA["y"].to_numpy()[: date + 1]
-        )
+        mean, _ = _exact(weights * weights.sum() / (weights**2).sum(), date + 1)
         assert_allclose(fit.mode["mu"][DATA.index[date]], mean, atol=2e-3)
 
 
@@ -64,10 +63,10 @@ def test_so_is_each_origin_of_a_forecast():
     later = DATA.copy()
     later.iloc[41:] += 50
     entry = dk.evaluate.Entry(model_from(LOCATION), centre="sample", sampler="mode", bandwidth=6)
-    options = {"origins": str(DATA.index[40]), "periods": 1, "workers": 1, "progress": False}
-    contest = dk.evaluate.contest({"centred": entry}, later, **options)
+    options = {"periods": 1, "workers": 1, "progress": False}
+    contest = dk.evaluate.compare({"centred": entry}, later, str(DATA.index[40]), **options)
     weights = np.exp(-0.5 * (np.arange(-40, 1) / 6) ** 2)
-    mean, _ = _exact(weights * weights.sum() / (weights**2).sum(), DATA["y"].to_numpy()[:41])
+    mean, _ = _exact(weights * weights.sum() / (weights**2).sum(), 41)
     assert_allclose(contest.scores["mean"].item(), mean, atol=2e-3)
     forecast = fit.forecast(1, origin=DATA.index[40], quantiles=[0.5], draws=40_000)
     assert_allclose(forecast.item(), mean, atol=4.5 * 1.26 / 200)
@@ -128,3 +127,19 @@ def test_the_engine_has_their_density_and_its_gradient(compiled, unconstrained):
 
         evaluator.log_density(np.ones(20), point, gradient, unconstrained)
         assert_allclose(gradient, finite_differences(density, point), rtol=1e-6)
+
+
+def test_the_range_without_drift_follows_the_centre():
+    """With the prior so far off, the default's local estimates lie below the fixed one."""
+    options = {"sampler": "mode", "dates": DATA.index[30], "bandwidth": 4}
+    fixed = estimate(model_from(LOCATION), DATA, kernel=None, sampler="mode").mode["mu"].item()
+    weights = np.exp(-0.5 * ((np.arange(60) - 30) / 4) ** 2)
+    count, refitted = (
+        weights.sum() ** 2 / (weights**2).sum(),
+        (60 * fixed + 0.5 * PRECISION) / (60 + PRECISION),
+    )
+    for centre, towards in {"prior": 0.5, "sample": refitted}.items():
+        fit = estimate(model_from(LOCATION), DATA, centre=centre, **options)
+        row = fit.without_drift(99, workers=1, progress=False).summary().iloc[0]
+        expected = (count * fixed + PRECISION * towards) / (count + PRECISION)
+        assert abs(row["mean"] - expected) < 4.5 * row["sd"] / np.sqrt(99)

@@ -1,5 +1,6 @@
 """Robust bands of DSGE models, against closed forms and known truths."""
 
+import re
 import shutil
 
 import numpy as np
@@ -26,8 +27,8 @@ estimated_params; {}, inv_gamma_pdf, 1, 10; end;
 """
 # With a under one there is no unique solution.
 FORWARD = """
-var y; varexo e; parameters a;
-model(linear); a*y = y(+1) + e; end;
+var y x; varexo e; parameters a;
+model(linear); a*y = y(+1) + x; x = 0.2*(a - 1)*x(-1) + e; end;
 shocks; var e; stderr 1; end;
 varobs y;
 estimated_params; a, 1.5, normal_pdf, 1.5, 1; stderr e, gamma_pdf, 1, 0.3; end;
@@ -61,7 +62,8 @@ def test_the_band_is_that_of_the_twiced_kernel(bend_run):
 def test_a_default_run_says_how_large_the_bias_is():
     fit = estimate(model_from(LOOSE), BEND, bandwidth=8, sampler="mode", dates=DATE)
     size = (_kernel(8) - _kernel(8 * np.sqrt(2))) @ BEND["y"] / np.linalg.norm(_kernel(8))
-    assert f"mu by {size:.1f} at {DATE}; bands='robust'" in repr(fit)
+    said = re.search(rf"mu by (\S+) at {DATE}; bands='robust'", repr(fit))
+    assert abs(float(said[1]) - size) < 0.1
 
 
 def test_an_interrupted_or_extended_run_gets_them_again(bend_run, tmp_path):
@@ -112,3 +114,9 @@ def test_one_sided_bands_see_no_later_data():
     options = {"bandwidth": 8, "bands": "robust", "one_sided": True, "dates": DATE}
     one, two = (estimate(model_from(LOOSE), data, **options).summary() for data in (BEND, other))
     assert abs(one["mean"].item() - two["mean"].item()) < 4.5 * np.sqrt(2) * one["mcse_mean"].item()
+
+
+def test_the_range_without_drift_is_that_of_the_twiced_estimate(bend_run):
+    row = open_run(bend_run).without_drift(399, workers=1, progress=False).summary().iloc[0]
+    twiced = 2 * _kernel(8) - _kernel(8 * np.sqrt(2))
+    assert_allclose(row["sd"], np.linalg.norm(twiced), rtol=3.5 / np.sqrt(2 * 399))

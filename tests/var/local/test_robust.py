@@ -104,3 +104,24 @@ def test_other_vars_and_remedies_are_refused():
     ]:
         with pytest.raises(OptionError, match=next(iter(option))):
             estimate(model, data, **option)
+
+
+@pytest.mark.slow
+def test_fat_tails_do_not_pass_for_change():
+    rng, called = np.random.default_rng(0), {"posterior": [], "robust": []}
+    for _ in range(300):
+        data = _sample(rng, freedom=5)
+        for bands, own in called.items():
+            fit = estimate(
+                var.Local(1, prior=LOOSE), data, dates=list(data.index[[50, 150]]), bands=bands
+            )
+            test = fit.constancy_test(39, workers=1, progress=False)["p_value"]["var(y)"]
+            own.append(
+                [
+                    fit.change(*fit.dates).loc["var(y)", ["increase", "decrease"]].max() > 0.95,
+                    test <= 0.1,
+                ]
+            )
+    plain, robust = (np.mean(own, axis=0) for own in called.values())
+    print(plain, robust)
+    assert (plain > 0.2).all() and (robust < 0.1 + 3 * np.sqrt(0.09 / 300)).all()
