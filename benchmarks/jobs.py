@@ -105,16 +105,14 @@ def workers(folder: Path) -> None:
 
 
 def length(folder: Path) -> None:
+    """At one bandwidth, and with each date's filter started four of them earlier."""
     runs = []
     for copies in (1, 10):
         repeated = (
             f"dk.load_data(pd.concat([{US_DATA}] * {copies}, ignore_index=True), start='1500Q1')"
         )
-        runs.append(
-            estimation(
-                folder, f"length-{copies}", "new_keynesian", repeated, ess=100, chains=2, workers=2
-            )
-        )
+        options = {"bandwidth": 14, "memory": 4, "ess": 100, "chains": 2, "workers": 2}
+        runs.append(estimation(folder, f"length-{copies}", "new_keynesian", repeated, **options))
     print(
         ", ".join(
             f"{key} x {runs[1][key] / runs[0][key]:.1f}"

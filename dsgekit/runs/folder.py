@@ -28,7 +28,7 @@ from dsgekit.runs.files import (
 )
 from dsgekit.runs.store import Arrays, Store
 
-FORMAT = 3
+FORMAT = 4
 _LOCK, _MANIFEST, _DATA, _WHOLE = ".lock", "run.json", "data.nc", "whole.nc"
 _STARTED = ".starting"
 _REPAIR = "To compute it again, repeat the estimation with repair=True (--repair)."

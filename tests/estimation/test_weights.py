@@ -40,3 +40,12 @@ def test_stopping_the_filter_early_moves_no_density(smets_wouters, us_data):
     terms = smets_wouters.log_likelihood(us_data)
     expected = smets_wouters.log_prior() + normal_weights(194, 22) @ terms
     assert target.log_density(smets_wouters.parameters) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "inside", "at_an_end"),
+    [("normal", 2 * np.pi**0.5, np.pi**0.5), ("epanechnikov", 5 / 3, 5 / 6), ("flat", 2, 1)],
+)
+def test_effective_observations_are_the_manuals(kernel, inside, at_an_end):
+    sums = make_weighting(6000, kernel=kernel, bandwidth=200).matrix([3000, 5999]).sum(axis=1)
+    assert sums / 200 == pytest.approx([inside, at_an_end], rel=0.01)
