@@ -93,8 +93,9 @@ def _chances(shocks: Floats, weighting: Weighting) -> Floats:
     chances = np.tile(np.eye(len(_FREEDOMS))[0], (shocks.shape[1], 1))
     for k, column in enumerate(shocks.T):
         known = column[~np.isnan(column)]
-        if len(known) >= _FEWEST_SHOCKS and known.std() > 0:
-            chances[k] = _freedom_chances(_standardised_squares(known / known.std(), weighting))
+        if len(known) >= _FEWEST_SHOCKS and 0 < (size := np.ptp(known)) < math.inf:
+            squares = _standardised_squares(known / size, weighting)
+            chances[k] = _freedom_chances(squares.clip(1e-12, 1e12))
     return chances
 
 

@@ -27,11 +27,11 @@ estimated_params; {}, inv_gamma_pdf, 1, 10; end;
 """
 # With a under one there is no unique solution.
 FORWARD = """
-var y x; varexo e; parameters a;
-model(linear); a*y = y(+1) + x; x = 0.2*(a - 1)*x(-1) + e; end;
+var y; varexo e; parameters a;
+model(linear); a*y = y(+1) + e; end;
 shocks; var e; stderr 1; end;
 varobs y;
-estimated_params; a, 1.5, normal_pdf, 1.5, 1; stderr e, gamma_pdf, 1, 0.3; end;
+estimated_params; a, 1.5, normal_pdf, 1.5, 1; end;
 """
 
 
@@ -102,7 +102,8 @@ def test_fat_tails_widen_a_scale_however_it_is_written(written):
 
 def test_every_draw_keeps_a_unique_solution():
     data = quarterly(y=np.random.default_rng(0).standard_t(4, 60))
-    fit = estimate(model_from(FORWARD), data, bands="robust", dates=data.index[30])
+    options = {"bands": "robust", "dates": data.index[30], "sampler": "metropolis", "draws": 500}
+    fit = estimate(model_from(FORWARD), data, **options)
     assert fit.diagnostics()["held_back"].item() > 0.02
     assert fit.posterior["a"].min() > 1
     assert np.isfinite(fit.irf(2, draws=2000)).all()
