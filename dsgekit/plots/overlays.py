@@ -7,13 +7,14 @@ import pandas as pd
 
 from dsgekit.data.dates import is_numbered
 from dsgekit.errors import OptionError
+from dsgekit.estimation.options import KERNEL_OPTIONS
 from dsgekit.fit.fit import Fit
 from dsgekit.plots.layout import COLOURS, label
 
 # Not the posterior's 68%: a third of all dates would leave such a range by chance.
 RANGE_LEVELS = (0.05, 0.95)
 RANGE_STYLE: Any = {"facecolor": "0.88", "edgecolor": "0.6", "lw": 0.4, "zorder": 0.5}
-_TELLING = ("kernel", "bandwidth", "scaling", "one_sided", "drift", "sampler")
+_TELLING = (*KERNEL_OPTIONS, "memory", "centre", "bands", "drift", "sampler")
 
 
 def range_in_words(drifting_shocks: bool) -> str:

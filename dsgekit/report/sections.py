@@ -87,6 +87,8 @@ def _convergence(content: ReportContent) -> Iterator[Part]:
     diagnostics = content.fit.diagnostics()
     for message in content.estimates.warning_messages():
         yield element("p", message, class_="caution")
+    for line in content.estimates.advice():
+        yield element("p", f"Note: {line}.", class_="caution")
     if not np.isfinite(diagnostics["r_hat"]).any():
         yield element("p", "No Markov chains were run.")
     elif content.through_time:

@@ -372,10 +372,9 @@ class DsgeEstimates(Estimates):
         solve = self._solve_for_means if rng is None else self._solve
 
         def subsample(date: Date, reported: range, first: int = 0) -> Subsample:
-            own, since = (
-                self._solve if first else solve,
-                range(reported.start - first, reported.stop - first),
-            )
+            # The likelihood's smoothing errors are those of the whole sample.
+            own = self._solve if first else solve
+            since = range(reported.start - first, reported.stop - first)
             batches = self._state_space_draws(date, count, rng is not None, own, first)
             return index[reported], (batch.smoothed_path(since, rng) for batch in batches)
 
@@ -384,7 +383,7 @@ class DsgeEstimates(Estimates):
         if at is not None or self.joint or not self.drifts:
             yield subsample(self.chosen(at)[-1], range(len(index)))
             return
-        if rng is None:
+        if rng is None and self._weighting.memory is None:
             blocks = index.get_indexer(self.chosen()) // _PERIODS_TOGETHER
             for dates in (self.dates[blocks == block] for block in np.unique(blocks)):
                 yield dates, self._mean_paths(dates, count)

@@ -103,7 +103,8 @@ def test_fat_tails_widen_a_scale_however_it_is_written(written):
 def test_every_draw_keeps_a_unique_solution():
     data = quarterly(y=np.random.default_rng(0).standard_t(4, 60))
     options = {"bands": "robust", "dates": data.index[30], "sampler": "metropolis", "draws": 500}
-    fit = estimate(model_from(FORWARD), data, **options)
+    with pytest.warns(dk.DsgekitWarning, match="mode is on the edge"):
+        fit = estimate(model_from(FORWARD), data, **options)
     assert fit.diagnostics()["held_back"].item() > 0.02
     assert fit.posterior["a"].min() > 1
     assert np.isfinite(fit.irf(2, draws=2000)).all()

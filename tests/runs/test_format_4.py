@@ -1,0 +1,30 @@
+"""Folders as format 4 was first written, with what was read from them. Never regenerate them."""
+
+import json
+import warnings
+from pathlib import Path
+
+import pytest
+
+import dsgekit as dk
+
+HERE = Path(__file__).parent
+EXPECTED = json.loads((HERE / "format_4.json").read_text())
+
+
+def readings(path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = dk.open_run(path)
+    numbers = [fit.mean, fit.sd, fit.irf(2, quantiles=None), fit.forecast(1, quantiles=None)]
+    return {
+        "dates": list(map(str, fit.dates)),
+        "numbers": [value for own in numbers for value in own.to_numpy().ravel().tolist()],
+        "warns of old data": any("memory=4" in str(own.message) for own in caught),
+    }
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_it_opens_whole(name):
+    found = readings(HERE / "format_4" / name)
+    assert found == EXPECTED[name] | {"numbers": pytest.approx(EXPECTED[name]["numbers"], abs=1e-7)}
