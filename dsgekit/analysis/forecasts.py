@@ -9,6 +9,7 @@ import xarray as xr
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import Quantiles, summarise_labelled
+from dsgekit.data.dates import dates_after
 from dsgekit.errors import OptionError, require_known
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.statespace.timeline import ForecastSystem, run_steps
@@ -101,9 +102,16 @@ def _bind(
 
 
 def forecast_paths(
-    future: ForecastSystem, targets: Floats, using: Names, rng: np.random.Generator | None
+    future: ForecastSystem,
+    targets: Floats,
+    using: Names,
+    rng: np.random.Generator | None,
+    nowcast: bool = False,
 ) -> Floats:
-    """By (draw, period, variable): a path for each draw, or without `rng` its mean."""
+    """By (draw, period, variable): a path for each draw, or without `rng` its mean.
+
+    With `nowcast` they begin with the periods of a ragged end.
+    """
     (count, _, roots), lead = future.state_root.shape, len(future.known)
     shape = (len(future.steps), future.steps[0].loading.shape[2])
     size = (count, roots + shape[0] * shape[1])
@@ -116,7 +124,7 @@ def forecast_paths(
         moves[lead:, [future.shocks.index(s) for s in chosen(using, future.shocks, "shock")]] = 1
         movable = np.concatenate([np.zeros(roots), moves.ravel()])
     normals = _bind(future, normals, np.vstack([known, targets]), movable)
-    return _paths(future, normals)[lead:].swapaxes(0, 1)
+    return _paths(future, normals)[0 if nowcast else lead :].swapaxes(0, 1)
 
 
 def predictive_components(
@@ -149,14 +157,10 @@ def forecast(
     using: Names,
     quantiles: Quantiles,
     rng: np.random.Generator,
+    nowcast: bool = False,
 ) -> xr.DataArray:
     if using is not None and conditions is None:
         raise OptionError("`using` names the shocks that meet the conditions, so give conditions.")
-    coords = {
-        "date": dates,
-        "variable": list(variables),
-        "horizon": ("date", 1 + np.arange(len(dates))),
-    }
 
     def batch(future: ForecastSystem) -> xr.DataArray:
         targets = future_values(conditions, dates, future.variables, "variable")
@@ -168,9 +172,12 @@ def forecast(
             )
         targets[:, logged] = np.log(targets[:, logged])
         exact = quantiles is None and not future.logged
-        paths = forecast_paths(future, targets, using, None if exact else rng)
+        paths = forecast_paths(future, targets, using, None if exact else rng, nowcast)
         paths[..., logged] = np.exp(paths[..., logged])
         rows = [future.variables.index(name) for name in variables]
+        horizons = np.arange(len(dates) - paths.shape[1], len(dates)) + 1
+        shown = dates_after(dates[0] + int(horizons[0]) - 2, len(horizons))
+        coords = {"date": shown, "variable": list(variables), "horizon": ("date", horizons)}
         return xr.DataArray(paths[:, :, rows], coords, ("draw", "date", "variable"), "forecast")
 
     return summarise_labelled(map(batch, futures), quantiles).assign_attrs(origin=str(dates[0] - 1))

@@ -131,8 +131,11 @@ def decompose(
     groups: Groups,
     quantiles: Quantiles,
     run: Map = map,
+    exogenous: Sequence[str] = (),
 ) -> xr.DataArray:
     members = _membership(groups, shocks)
+    for place, name in enumerate(exogenous, len(shocks)):
+        members[f"({name})" if name in members else name] = [place]
     names = [*members, MEASUREMENT, INITIAL, CONSTANT]
 
     def compute(past: SmoothedPath) -> Floats:
@@ -140,7 +143,7 @@ def decompose(
         parts = np.zeros((len(shocks) + past.errors, len(names)))
         for column, own in enumerate(members.values()):
             parts[own, column] = 1
-        parts[len(shocks) :, -3] = 1
+        parts[len(shocks) + len(exogenous) :, -3] = 1
         left, by_source, moves = _first_state(past)
         state, kept = by_source @ parts, []
         state[..., -2] = left

@@ -111,7 +111,7 @@ def estimate(
         if kernel.kernel != "none" and not fit.failures:
             reporter.say("Fixed parameters, for comparison:")
             common["seed"] = fit.settings["seed"]
-            common["bands"] = kernel.bands
+            common |= {name: kernel.keywords()[name] for name in ("bands", "outliers")}
             fixed = dk.estimate(loaded, frame, kernel=None, out=out / FIXED_RUN, **common)
         simulated = no_drift.simulate(fit, workers, out / "plots")
         with reporter.stage("Plotting") as report:

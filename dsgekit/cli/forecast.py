@@ -38,6 +38,9 @@ def forecast(
     exogenous: Annotated[
         list[str] | None, Option(help="NAME=1,1,1: the future of a VAR's regressor. Repeatable.")
     ] = None,
+    nowcast: Annotated[
+        bool, Option("--nowcast", help="Begin with a ragged end's dates, as a plot always does.")
+    ] = False,
     variable: shared.Variables = None,
     draws: Annotated[int, Option(help="Simulated paths.")] = 2000,
     seed: shared.RunSeed = None,
@@ -52,6 +55,7 @@ def forecast(
         conditions=_paths(condition, "--condition"),
         using=shared.listed(using),
         exogenous=_paths(exogenous, "--exogenous"),
+        nowcast=nowcast or output.plot is not None,
         variables=shared.listed(variable),
         draws=draws,
         seed=seed,

@@ -32,6 +32,14 @@ Memory = Annotated[
 ]
 
 
+def _outliers(items: list[str] | None) -> Any:
+    if items in (["auto"], ["none"]):
+        return "auto" if items == ["auto"] else False
+    if items and any("=" in item for item in items):
+        return {d: number(s, "--outliers") for d, s in assignments(items, "--outliers").items()}
+    return items
+
+
 @dataclass(frozen=True)
 class KernelOptions:
     dates: Dates = None
@@ -49,6 +57,10 @@ class KernelOptions:
     bands: Annotated[
         str, Option(help="posterior, or robust to allow for smoothing bias and fat tails.")
     ] = "posterior"
+    outliers: Annotated[
+        list[str] | None,
+        Option(help="auto; dates or spans with commas, or DATE=SCALE; or none for no warning."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         bandwidth: float | str | None = self.bandwidth
@@ -56,6 +68,7 @@ class KernelOptions:
             bandwidth = number(self.bandwidth, "--bandwidth, unless it is auto,")
         return asdict(self) | {
             "dates": listed(self.dates),
+            "outliers": _outliers(listed(self.outliers)),
             "kernel": None if self.kernel == "none" else self.kernel,
             "bandwidth": bandwidth,
         }

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -79,6 +79,10 @@ class Estimates(ABC):
     # For `converged`. The worst of a VAR's thousands of parameters is low by chance.
     wanted_ess = 100
     why_undefined = "They have a unit root."
+    # A VAR's, which have parts of their own in a historical decomposition.
+    exogenous: Sequence[str] = ()
+    # The warnings that the estimation gave before it sampled.
+    said: Sequence[str] = ()
 
     def __init__(self, model: Any, inputs: RunInputs, store: Store) -> None:
         self.model, self.inputs, self.store, self.settings = model, inputs, store, inputs.settings
@@ -195,9 +199,17 @@ class Estimates(ABC):
 
     @abstractmethod
     def forecast_systems(
-        self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
+        self,
+        periods: int,
+        count: int,
+        exogenous: Any,
+        rng: np.random.Generator,
+        nowcast: bool = False,
     ) -> Iterator[ForecastSystem]:
-        """From the end of the data, for `count` draws in batches. Needs `last_date`."""
+        """From the end of the data, for `count` draws in batches. Needs `last_date`.
+
+        With `nowcast` their steps are sure to begin with those of a ragged end.
+        """
 
     @abstractmethod
     def subsamples(

@@ -24,6 +24,7 @@ class Options:
     memory: float | None = None
     centre: str = "prior"
     bands: str = "posterior"
+    outliers: Any = None
     drift: str = "all"
     hold: Any = None
     priors: Any = None

@@ -12,7 +12,7 @@ from dsgekit.runs.folder import RunInputs
 FileComparison = Callable[[RunInputs, RunInputs], Iterator[str]]
 
 _MAY_GROW = ("draws", "ess")
-_MAY_DIFFER = ("budget", "bandwidth_given", "centres")
+_MAY_DIFFER = ("budget", "bandwidth_given", "centres", "outlier_scales", "exogenous_ahead")
 
 
 def _same_values(old: dict[str, float], new: dict[str, float]) -> bool:

@@ -105,12 +105,15 @@ def _signature(entry: Entry) -> str:
 def series_of(entry: Contestant, frame: pd.DataFrame, wanted: Sequence[str]) -> list[str]:
     """The columns that it is estimated on."""
     model, columns = entry.model, list(frame.columns)
-    if isinstance(model, VarModel) and model.exogenous:
-        raise OptionError("A contest cannot know the future of a VAR's exogenous series.")
     names = model.observables if isinstance(model, Model) else wanted
     if isinstance(model, VarModel):
-        names = model.variables or columns
+        names = [*model.variables, *model.exogenous] if model.variables else columns
     return [column for name in names if (column := find_column(name, columns)) is not None]
+
+
+def exogenous_of(entry: Contestant, frame: pd.DataFrame) -> list[str]:
+    names = entry.model.exogenous if isinstance(entry.model, VarModel) else ()
+    return [column for name in names if (column := find_column(name, list(frame))) is not None]
 
 
 @dataclass(frozen=True)
@@ -125,11 +128,11 @@ class Assignment:
 
 
 def _components(
-    entry: Contestant, frame: pd.DataFrame, task: Assignment, carry: dict[str, Any]
+    entry: Contestant, frame: pd.DataFrame, origin: Date, task: Assignment, carry: dict[str, Any]
 ) -> tuple[list[str], Floats, dict[str, Any]]:
     """The variables; means and s.d.s by (moment, component, horizon, variable); how it went."""
-    model, origin = entry.model, frame.index[-1]
-    names = [name for name in task.variables if name in frame and frame[name].notna().any()]
+    model, explained = entry.model, frame.drop(columns=exogenous_of(entry, frame))
+    names = [name for name in task.variables if name in explained and frame[name].notna().any()]
     if isinstance(model, RandomWalk | Autoregression):
         each = [benchmark_forecast(model, frame[name], task.periods) for name in names]
         return names, np.stack(each, axis=-1)[:, None], {}
@@ -137,7 +140,7 @@ def _components(
     rng = np.random.default_rng([task.seed, *place])
     options = replace(entry.options, seed=int(rng.integers(2**31)), carry=carry)
     estimates = run_estimator(make_request(model, frame, options))
-    warn_of(estimates.other_warnings(), stacklevel=1)
+    warn_of((m for m in estimates.other_warnings() if m not in estimates.said), stacklevel=1)
     # A VAR's data end with their last value, which may come before the origin.
     late = ordinal(origin) - ordinal(estimates.inputs.data.index[-1])
     own = [find_column(name, estimates.variables) for name in names]
@@ -151,14 +154,17 @@ def _components(
 def forecast_origins(
     entry: Contestant, frames: Mapping[Date, pd.DataFrame], task: Assignment, _: np.random.Generator
 ) -> dict[Date, xr.Dataset]:
-    """Each origin's chains go on from those of the one before."""
+    """Each origin's chains go on from those of the one before.
+
+    After its origin, a frame has only a VAR's exogenous series.
+    """
     results, carry = {}, dict[str, Any]()
     for origin, frame in frames.items():
-        centres = frame.mean().where(frame.columns.isin(task.demean), 0.0).fillna(0.0)
+        centres = frame.loc[:origin].mean().where(frame.columns.isin(task.demean), 0.0).fillna(0.0)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DsgekitWarning)
             try:
-                names, moments, details = _components(entry, frame - centres, task, carry)
+                names, moments, details = _components(entry, frame - centres, origin, task, carry)
             except DsgekitError as error:
                 raise type(error)(f"'{entry.name}' at the origin {origin}: {error}") from None
         details["warnings"] = [str(w.message) for w in caught if w.category is DsgekitWarning]

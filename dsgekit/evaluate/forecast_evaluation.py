@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dsgekit.analysis.responses import chosen
@@ -22,6 +23,7 @@ from dsgekit.evaluate.entries import (
     Assignment,
     Contestant,
     Entry,
+    exogenous_of,
     forecast_origins,
     make_contestant,
     series_of,
@@ -43,6 +45,7 @@ class Plan:
     task: Assignment
     known: dict[Date, pd.DataFrame]  # by origin
     shifts: dict[Date, pd.DataFrame]  # by origin; see `InformationSet.shifts`
+    futures: dict[Date, pd.DataFrame]  # by origin, for exogenous series
     outcomes: pd.DataFrame
     start: Any
     window: int | None
@@ -72,9 +75,32 @@ def _sample(plan: Plan, entry: Contestant, origin: Date) -> pd.DataFrame:
         raise OptionError(
             f"The sample of '{entry.name}' starts in {own}, after the origin {known.index[-1]}."
         )
-    if not frame.columns.isin(variables).any():
+    exogenous = exogenous_of(entry, frame)
+    if not frame.columns.drop(exogenous).isin(variables).any():
         raise OptionError(f"'{entry.name}' forecasts none of the variables {', '.join(variables)}.")
-    return frame
+    return pd.concat([frame, plan.futures[origin][exogenous]]) if exogenous else frame
+
+
+def _future(information: InformationSet, known: pd.DataFrame, periods: int) -> pd.DataFrame:
+    """All series as they turned out. Past the data's end, where no forecast is kept, they stay."""
+    outcomes, shifts = information.outcomes, information.shifts(known, periods)
+    future = outcomes.reindex(shifts.index)
+    future[future.index > outcomes.index[-1]] = outcomes.ffill().iloc[-1].to_numpy()
+    return future - shifts.fillna(0.0)
+
+
+def _foreseen(entries: Sequence[Contestant], outcomes: pd.DataFrame) -> Iterator[str]:
+    """Dummies and straight trends can be known ahead, and need no word."""
+    for entry in entries:
+        series = (outcomes[name].dropna() for name in exogenous_of(entry, outcomes))
+        if names := [
+            str(s.name) for s in series if s.nunique() > 2 and s.diff().round(9).nunique() > 1
+        ]:
+            yield (
+                f"'{entry.name}' is given the later values of the exogenous {', '.join(names)}. "
+                "Unless they were known at each origin, its scores are those of conditional "
+                "forecasts, and flatter it."
+            )
 
 
 def _in_order(label: str) -> tuple[int, str]:
@@ -148,6 +174,7 @@ def compare(
             task=task,
             known=known,
             shifts={o: information.shifts(known[o], task.periods)[names] for o in dates},
+            futures={o: _future(information, known[o], task.periods) for o in dates},
             outcomes=information.outcomes[names],
             start=start,
             window=window,
@@ -158,7 +185,13 @@ def compare(
         with side_job(task.seed, workers, scheduler, progress) as job:
             _forecast(plan, blocks, store, job)
     scored = score_forecasts(store, list(entries), dates, task.periods, plan.outcomes)
-    warn_of([*_revised(plan.shifts), *scored.warning_messages()])
+    warn_of(
+        [
+            *_revised(plan.shifts),
+            *_foreseen(plan.entries, information.outcomes),
+            *scored.warning_messages(),
+        ]
+    )
     return Contest(scored)
 
 
@@ -218,6 +251,9 @@ def _forecast(plan: Plan, blocks: Sequence[Block], store: Forecasts, job: Job) -
                 details = json.dumps(details_of(results[origin]) | {"inputs": mark})
                 result = results[origin].assign_attrs(details=details)
                 shift = plan.shifts[origin][result["variable"].to_numpy()].fillna(0.0).to_numpy()
+                if exogenous_of(block.entry, plan.futures[origin]):
+                    beyond = plan.futures[origin].index > plan.outcomes.index[-1]
+                    result["level"][beyond] = np.nan
                 result = result.assign(shift=(("date", "variable"), shift))
                 store.save(block.entry.name, str(origin), result)
             report(done / len(tasks))

@@ -29,6 +29,7 @@ def estimate(
     memory: float | None = None,
     centre: str = "prior",
     bands: str = "posterior",
+    outliers: Any = None,
     drift: str = "all",
     hold: Sequence[str] | Mapping[str, float] | None = None,
     priors: Mapping[Any, Mapping[str, Any]] | None = None,
@@ -51,8 +52,9 @@ def estimate(
 ) -> Fit:
     """Estimate a model at every date by quasi-Bayesian local likelihood.
 
-    The model may also be a VAR from `dsgekit.var`. It takes the options from `draws` on. A `Local`
-    also takes those from `kernel` to `one_sided`, `bands`, and in closed form `dates`.
+    The model may also be a VAR from `dsgekit.var`. It takes `outliers`, and the options from
+    `draws` on. A `Local` also takes those from `kernel` to `one_sided`, `bands`, and in closed
+    form `dates`.
 
     dates: a date, a span 'FIRST:LAST[:STEP]' or a list of these; by default all.
     kernel: "normal", "flat" or "epanechnikov". None holds the parameters fixed over the sample;
@@ -68,6 +70,9 @@ def estimate(
         so that their pull does not look like drift.
     bands: "posterior" gives the quasi-posterior's draws. "robust" moves and widens them to allow
         for smoothing bias and fat tails, in every result.
+    outliers: dates whose shocks are far larger than usual, such as "2020Q1:2020Q4", or "auto" to
+        find them. Each gets a scale, which is estimated once; a dict gives the scales. False
+        keeps all dates as they are, without the warning.
     drift: "all", or "shocks" for fixed parameters with drifting shock standard deviations.
     hold: parameters that do not drift. Names are held at their fixed-sample mode; a dict gives
         the values.
@@ -88,7 +93,7 @@ def estimate(
     arguments = dict(locals())
     del arguments["model"], arguments["data"]
     estimates = run_estimator(make_request(model, data, Options(**arguments)))
-    warn_of(estimates.warning_messages())
+    warn_of(message for message in estimates.warning_messages() if message not in estimates.said)
     for line in estimates.advice() if progress else ():
         Reporter(progress).say(f"Note: {line}.")
     return Fit(estimates)
@@ -120,6 +125,7 @@ def choose_bandwidth(
     kernel: str = "normal",
     scaling: str = "effective",
     memory: float | None = None,
+    outliers: Any = None,
     hold: Sequence[str] | Mapping[str, float] | None = None,
     presample: int | None = None,
     prefilter: bool | None = None,
@@ -140,6 +146,7 @@ def choose_bandwidth(
         kernel=kernel,
         scaling=scaling,
         memory=memory,
+        outliers=outliers,
         hold=hold,
         presample=presample,
         prefilter=prefilter,

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels
 from dsgekit.errors import OptionError, require_count, require_known, require_switch, warn_of
 from dsgekit.estimation.estimates import Estimates
+from dsgekit.estimation.outliers import as_series, outliers_in_words, scales_of
 from dsgekit.estimation.running import side_job
 from dsgekit.fit import change
 from dsgekit.fit.constancy import constancy_table
@@ -41,7 +42,9 @@ class Fit(ForecastsAndHistory):
     def __repr__(self) -> str:
         sample, (first, *rest) = self._estimates.inputs.data.index, self._estimates.describe()
         title = f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {first}"
-        return "\n  ".join([title, *rest, *self._estimates.advice()])
+        return "\n  ".join(
+            [title, *rest, *outliers_in_words(self.settings, sample), *self._estimates.advice()]
+        )
 
     def _by_date(self, rows: Any) -> pd.DataFrame:
         columns = pd.Index(self._estimates.parameters, name="parameter")
@@ -91,6 +94,10 @@ class Fit(ForecastsAndHistory):
         that difference in posterior standard deviations.
         """
         return self._estimates.modes()
+
+    def outliers(self) -> pd.Series:
+        """By date: the factor on the standard deviations of its shocks. Empty without any."""
+        return as_series(scales_of(self.settings), self.data.index)
 
     def to_datatree(self, date: Any = None) -> xr.DataTree:
         """One date's draws and the data, for ArviZ. Take ESS and R-hat from `summary` instead:

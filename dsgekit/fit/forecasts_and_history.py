@@ -14,7 +14,7 @@ from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
 from dsgekit.analysis.threads import Map, in_threads
 from dsgekit.data.dates import Date, dates_after
 from dsgekit.data.sample import locate
-from dsgekit.errors import require_count, require_seed, warn_of
+from dsgekit.errors import require_count, require_seed, require_switch, warn_of
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.dynamics import Dynamics
 
@@ -43,7 +43,7 @@ class ForecastsAndHistory(Dynamics):
             request = estimates.inputs_at_origin(origin)
             options = replace(request.options, workers=workers, progress=progress)
             again = run_estimator(replace(request, options=options))
-            warn_of(again.warning_messages(), stacklevel=3)
+            warn_of((m for m in again.warning_messages() if m not in again.said), stacklevel=3)
             self._repeated[origin] = estimates.identified_alike(again)
         return self._repeated[origin]
 
@@ -55,6 +55,7 @@ class ForecastsAndHistory(Dynamics):
         conditions: Any = None,
         using: Names = None,
         exogenous: Any = None,
+        nowcast: bool = False,
         variables: Names = None,
         quantiles: Quantiles = QUANTILES,
         draws: int = 2000,
@@ -69,20 +70,25 @@ class ForecastsAndHistory(Dynamics):
         conditions: paths that some variables must follow: {"r_obs": [1.0, 1.0, None, 1.25]}, or
             a frame by date. They inform the state and the shocks, but not the parameters.
         using: the shocks that bring the conditions about, as surprises. By default all do.
-        exogenous: the future of a VAR's exogenous regressors, in the form of `conditions`.
+        exogenous: the future of a VAR's exogenous regressors, in the form of `conditions`. By
+            default it is taken from the data, as far as they go on.
+        nowcast: begin with the dates of a ragged end, at which some series are not yet known.
+            Their horizons are zero and below.
         quantiles: None gives the mean, and "draws" the simulated paths.
         """
         periods, draws = require_count(periods, "periods"), require_count(draws, "draws")
         names = chosen(
             variables, self._estimates.variables, "variable", self._estimates.observables
         )
-        rng = np.random.default_rng(self._seed(seed))
+        rng, nowcast = np.random.default_rng(self._seed(seed)), require_switch(nowcast, "nowcast")
         estimates = self._as_of(origin, workers, progress)
         dates = dates_after(estimates.inputs.data.index[-1], periods)
         with threadpool_limits(1):
             source = estimates.reduced_form() if using is None else estimates
-            futures = source.forecast_systems(periods, draws, exogenous, rng)
-            result = forecasts.forecast(futures, dates, names, conditions, using, quantiles, rng)
+            futures = source.forecast_systems(periods, draws, exogenous, rng, nowcast)
+            result = forecasts.forecast(
+                futures, dates, names, conditions, using, quantiles, rng, nowcast
+            )
         return result.assign_attrs(labels=estimates.labels)
 
     def _subsamples(self, at: Any, quantiles: Quantiles, draws: int, seed: int | None) -> Any:
@@ -126,11 +132,14 @@ class ForecastsAndHistory(Dynamics):
     ) -> xr.DataArray:
         """Contributions by (date, shock, variable). Their means add up to the data.
 
-        Beside the shocks stand "(initial state)", "(constant)" and any "(measurement error)".
+        Beside the shocks stand "(initial state)", "(constant)", any "(measurement error)", and
+        a VAR's exogenous series.
         groups: shocks to add up, such as {"demand": ["eta_b", "eta_g"]}. at: as in `smooth`.
         """
         estimates, subsamples = self._estimates, self._subsamples(at, quantiles, draws, seed)
         names = chosen(variables, estimates.variables, "variable", estimates.observables)
         with self._threads_for(quantiles) as run:
-            result = history.decompose(subsamples, names, estimates.shocks, groups, quantiles, run)
+            result = history.decompose(
+                subsamples, names, estimates.shocks, groups, quantiles, run, estimates.exogenous
+            )
         return result.assign_attrs(labels=estimates.labels)

@@ -39,7 +39,15 @@ _MOST_DOUBLES = 10_000_000
 _ROTATIONS = 50
 _FAR = 3  # posterior standard deviations
 # The settings on which the simulated estimates depend. Those of the sampler are not among them.
-_ESTIMATOR = (*KERNEL_OPTIONS, "presample", "prefilter", "memory", "centre", "bands")
+_ESTIMATOR = (
+    *KERNEL_OPTIONS,
+    "presample",
+    "prefilter",
+    "memory",
+    "centre",
+    "bands",
+    "outlier_scales",
+)
 
 
 class WithoutDrift(Dynamics):

@@ -69,7 +69,8 @@ def fan_chart(
 ) -> Figure:
     """The bands of `fit.forecast()`, after `before` periods of the data.
 
-    Data beyond the origin are drawn too, as the outcome.
+    Data beyond the origin are drawn too, as the outcome. At a ragged end, give the forecast
+    nowcast=True; otherwise a straight line bridges it.
     """
     require_axes(forecast, ("variable", "quantile"), "fit.forecast()")
     if "origin" not in forecast.attrs:
@@ -79,6 +80,7 @@ def fan_chart(
     shown = date_range(dates[0] - require_count(before, "before"), dates[-1])
     if data is not None and not is_loaded(data):
         data = load_data(data)
+    first_horizon = int(forecast["horizon"][0]) if "horizon" in forecast.coords else 1
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         own = forecast.sel(variable=name)
@@ -86,13 +88,14 @@ def fan_chart(
         if data is not None and column is not None:
             series = data[column].reindex(shown)
             axis.plot(times(shown), series, color="k", lw=1, label="data", zorder=4)
-            if not np.isnan(latest := series[dates[0] - 1]):
-                start = xr.full_like(own.isel(date=[0]), latest)
-                own = xr.concat([start.assign_coords(date=dates[:1] - 1), own], "date")
+            # The fan opens from the last known value, however early that series ends.
+            if len(known := series[series.index < dates[0]].dropna()):
+                start = xr.full_like(own.isel(date=[0]), known.iloc[-1])
+                own = xr.concat([start.assign_coords(date=known.index[-1:]), own], "date")
         time = times(own.indexes["date"])
         _shade(axis, time, _bands(own))
         axis.plot(time, central(own), color=COLOURS[0], lw=1.3, label="median", zorder=3)
-        axis.axvline(times(dates[:1] - 1)[0], color="0.6", lw=0.6, ls=":")
+        axis.axvline(times(dates[:1] - first_horizon)[0], color="0.6", lw=0.6, ls=":")
         axis.set_title(label(name, labels))
     figure.suptitle(f"Forecast from {forecast.attrs['origin']}")
     return _finish(figure, axes, dates)

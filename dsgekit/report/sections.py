@@ -222,7 +222,9 @@ def _forecast(content: ReportContent) -> Iterator[Part]:
         message = "The sample's last date was not estimated. `dsgekit forecast` estimates it first."
         yield element("p", message)
         return
-    forecast = fit.forecast(12, variables=content.variables, quantiles=_FORECAST_LEVELS)
+    forecast = fit.forecast(
+        12, variables=content.variables, quantiles=_FORECAST_LEVELS, nowcast=True
+    )
     yield _figure("Fan charts", fan_chart, forecast, fit.data)
     yield folded("Table", table(as_frame(forecast.transpose("variable", ...))))
 

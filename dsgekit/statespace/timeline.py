@@ -45,7 +45,7 @@ class SmoothedPath:
 
     variables: tuple[str, ...]
     shocks: tuple[str, ...]
-    errors: int  # how many measurement errors follow the shocks
+    errors: int  # how many measurement errors, or a VAR's exogenous series, follow the shocks
     start: Floats  # (draws, states)
     moves: Iterable[tuple[Step, Floats]]  # each with its shocks, (draws, shocks + errors)
     logged: tuple[str, ...] = ()  # as in `ForecastSystem`

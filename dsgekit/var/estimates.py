@@ -4,7 +4,7 @@ import copy
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,20 +15,25 @@ from dsgekit.analysis.forecasts import future_values
 from dsgekit.analysis.history import Subsample
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import require_memory
-from dsgekit.data.dates import Date, dates_after, ordinal
+from dsgekit.data.dates import Date, date_range, dates_after, ordinal
 from dsgekit.errors import DsgekitWarning, OptionError, SolutionError
 from dsgekit.estimation.bandwidth import bandwidth_rule
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.estimation.options import Options, stored_options
+from dsgekit.estimation.outliers import may_overlook
 from dsgekit.estimation.request import Request
+from dsgekit.estimation.running import stored_weighting
+from dsgekit.estimation.weights import make_weighting
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
 from dsgekit.statespace.system import LinearSystem
 from dsgekit.statespace.timeline import ForecastSystem, SmoothedPath, Step
+from dsgekit.var.completion import DrawsAt, ragged_rows, with_nowcast, without_gaps
 from dsgekit.var.design import VarRequest, lay_out, make_design
 from dsgekit.var.draws import NoStableDraw, VarDraws, linear_system, step, unflatten
 from dsgekit.var.identification.schemes import Identification, make_identification
+from dsgekit.var.outlier_scales import extreme_dates
 from dsgekit.var.spec import VarModel
 
 _NUMBERS_IN_A_BLOCK = 200_000
@@ -65,7 +70,8 @@ class VarEstimates(Estimates):
 
     def __init__(self, model: VarModel, inputs: RunInputs, store: Store) -> None:
         super().__init__(model, inputs, store)
-        self.design = lay_out(model, inputs.data, self.settings["lags"], self.settings["presample"])
+        self.design = lay_out(model, inputs.data, self.settings)
+        self.exogenous = self.design.exogenous
         self.variables = self.observables = self.shocks = self.design.variables
         self.states = self.design.size * self.design.lags
         self.identification = make_identification(self.variables)
@@ -184,7 +190,25 @@ class VarEstimates(Estimates):
         return xr.Dataset(arrays | self.extras, {"date": dates, **counts, **coords})
 
     def _outside(self, date: Date) -> Floats:
-        return self.design.x[self.design.dates.get_loc(date), self.states :]
+        """For the local mean: the exogenous series at their means under the date's weights."""
+        design = self.design
+        if not design.exogenous:
+            return design.outside(np.empty(0))
+        if "kernel" in self.settings:
+            weighting = stored_weighting(self.settings, len(design.values))
+        else:
+            weighting = make_weighting(
+                len(design.values), design.presample, "normal" if self.drifts else None
+            )
+        weights = weighting.row(design.dates.get_loc(date))
+        return design.outside(
+            weights @ design.values[: len(weights), design.size :] / weights.sum()
+        )
+
+    def other_warnings(self) -> list[str]:
+        if getattr(self.model, "student_t", False) or not may_overlook(self.settings):
+            return []
+        return extreme_dates(self.design)
 
     def _system(self, date: Date, draws: VarDraws, rng: np.random.Generator) -> LinearSystem:
         names, lags = (self.variables, self.shocks), self.design.lags
@@ -227,21 +251,29 @@ class VarEstimates(Estimates):
                 "This VAR has no exogenous series. For its variables, use conditions."
             )
         ahead = future_values(exogenous, dates, design.exogenous, "exogenous series")
+        for name, own in design.ahead.items():
+            given = ahead[: len(own), design.exogenous.index(name)]
+            given[:] = np.where(np.isnan(given), np.array(own[:periods], float), given)
         values = np.vstack([frame.to_numpy()[len(design.values) :, design.size :], ahead])
         for row, column in np.argwhere(np.isnan(values))[:1]:
             raise OptionError(
                 f"The forecast needs the exogenous series '{design.exogenous[column]}' at "
-                f"{self.last_date + 1 + int(row)}. Give its future as exogenous, and its past "
-                f"as data."
+                f"{self.last_date + 1 + int(row)}. Give it in the data, or its future as "
+                "exogenous."
             )
         return design.outside(values)
 
     def forecast_systems(
-        self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
+        self,
+        periods: int,
+        count: int,
+        exogenous: Any,
+        rng: np.random.Generator,
+        nowcast: bool = False,
     ) -> Iterator[ForecastSystem]:
         design, outside = self.design, self._future_outside(periods, exogenous)
         known = design.frame.to_numpy()[len(design.values) :, : design.size]
-        state = design.values[: -design.lags - 1 : -1, : design.size].ravel()
+        lagged = slice(None, -design.lags - 1, -1)
         for block in self.blocks(count, repeat=True):
             steps: list[Step] = []
             latest = None
@@ -261,7 +293,17 @@ class VarEstimates(Estimates):
             self._warn_of_lost(1 - len(kept) / block.wanted)
             if len(kept) < block.wanted:
                 steps = [Step(*(part[kept] for part in own)) for own in steps]
-            states, certain = np.tile(state, (len(kept), 1)), np.empty((len(kept), len(state), 0))
+            values = design.values
+            if design.missing[lagged].any():
+                draws_at = self._draws_by_place(block, self.last_date)
+                values = without_gaps(design, draws_at, self._sampled_gaps(block), rng)
+            states = np.broadcast_to(
+                values[..., lagged, : design.size], (block.wanted, design.lags, design.size)
+            )
+            states, certain = (
+                states[kept].reshape(len(kept), -1),
+                np.empty((len(kept), self.states, 0)),
+            )
             yield ForecastSystem(self.variables, self.shocks, states, certain, steps, known)
 
     def _identified_draws(self, date: Date, block: Block) -> tuple[Floats, Floats, float]:
@@ -277,18 +319,38 @@ class VarEstimates(Estimates):
         )
         return draws.coefficients[rows], impact[rows], 1 - len(good) / len(impact)
 
-    def _moves(self, block: Block, at: Date | None) -> Iterator[tuple[Step, Floats]]:
-        design, lost = self.design, 0.0
-        for place, date in enumerate(design.dates):
-            if at is None or place == 0:
-                coefficients, impact, share = self._identified_draws(at or date, block)
+    def _sampled_gaps(self, block: Block) -> Floats | None:
+        """By (draw, missing value), if the sampler has drawn them."""
+        return None
+
+    def _draws_by_place(self, block: Block, at: Date | None) -> DrawsAt:
+        if at is None:
+            return lambda place: self.draws(self.design.dates[place], block)
+        draws = cache(lambda: self.draws(at, block))
+        return lambda _: draws()
+
+    def _moves(
+        self, values: Floats, block: Block, at: Date | None
+    ) -> Iterator[tuple[Step, Floats]]:
+        """The exogenous series push as further shocks do."""
+        design, lost, first = self.design, 0.0, self.states + self.design.intercept
+        rows = np.arange(design.presample, values.shape[-2])
+        constant = design.outside(np.zeros(len(design.exogenous)))
+        for place, row in enumerate(rows):
+            if place == 0 or (at is None and place < len(design.dates)):
+                coefficients, impact, share = self._identified_draws(
+                    at or design.dates[place], block
+                )
                 lost = max(lost, share)
+                loading = np.concatenate([impact, coefficients[..., first:]], axis=-1)
+            x = design.regressors_at(values, rows[place : place + 1]).mT
             shocks = np.linalg.solve(
-                impact, (design.y[place] - coefficients @ design.x[place])[..., None]
+                impact, values[..., row, : design.size, None] - coefficients @ x
             )
+            outside = np.broadcast_to(x[..., first:, 0], (len(shocks), len(design.exogenous)))
             yield (
-                step(coefficients, design.lags, design.x[place, self.states :], impact),
-                shocks[..., 0],
+                step(coefficients, design.lags, constant, loading),
+                np.hstack([shocks[..., 0], outside]),
             )
         self._warn_of_lost(lost)
 
@@ -309,23 +371,50 @@ class VarEstimates(Estimates):
             )
 
         def smoothed_path(block: Block) -> SmoothedPath:
-            start = np.tile(design.x[0, : self.states], (block.wanted, 1))
-            return SmoothedPath(self.variables, self.shocks, 0, start, self._moves(block, at))
+            draws_at = self._draws_by_place(block, at)
+            sampled = self._sampled_gaps(block) if at is None or not self.drifts else None
+            values = with_nowcast(
+                design, without_gaps(design, draws_at, sampled, rng), draws_at, rng
+            )
+            first = design.regressors_at(values, np.array([design.presample]))[
+                ..., 0, : self.states
+            ]
+            start, moves = (
+                np.broadcast_to(first, (block.wanted, self.states)),
+                self._moves(values, block, at),
+            )
+            return SmoothedPath(self.variables, self.shocks, len(design.exogenous), start, moves)
 
-        yield design.dates, map(smoothed_path, self.blocks(count))
+        end = len(design.values) + len(ragged_rows(design))
+        yield design.frame.index[design.presample : end], map(smoothed_path, self.blocks(count))
 
     def inputs_at_origin(self, origin: Date) -> VarRequest:
-        settings, design = self.settings, make_design(self.model, self.inputs.data.loc[:origin])
+        settings, frame = self.settings, self.inputs.data
+        later = pd.DataFrame(
+            {name: pd.Series(own, dtype=float) for name, own in self.design.ahead.items()}
+        )
+        frame = frame.reindex(date_range(frame.index[0], frame.index[-1] + len(later)))
+        frame.update(later.set_axis(frame.index[len(frame) - len(later) :]))
+        # The exogenous series go on, so that a forecast from there knows them.
+        frame.loc[frame.index > origin, list(self.variables)] = np.nan
         kept = stored_options(settings)
         del kept["presample"]
         if "bandwidth" in kept:
             kept["bandwidth"] = bandwidth_rule(settings, len(self.design.dates))
-        return Request(self.model, design, Options(**kept, last_only=True))
+        return Request(self.model, make_design(self.model, frame), Options(**kept, last_only=True))
 
     def describe_design(self) -> str:
         design = self.design
         outside = ["a constant"] * design.intercept + design.exogenous
-        return (
+        words = [
             f"{design.size} variable(s), {design.lags} lag(s){''.join(f', {n}' for n in outside)}; "
             f"shocks: {self.identification.describe(self.variables)}"
-        )
+        ]
+        if design.exogenous:
+            around = "around each date" if self.drifts else "over the sample"
+            words.append(f"local_mean holds the exogenous series at their means {around}")
+        if len(design.frame) > len(design.values):
+            words.append(
+                f"ragged after {design.dates[-1]}: smooth() and forecast(nowcast=True) fill it in"
+            )
+        return "; ".join(words)

@@ -39,7 +39,7 @@ def own_lag_means(design: Design, own_lag: Any) -> Floats:
         dict(own_lag) if isinstance(own_lag, Mapping) else dict.fromkeys(design.variables, own_lag)
     )
     require_known(given, design.variables, "variable")
-    centred = (design.values - design.means)[:, : design.size]
+    centred = np.nan_to_num(design.typical_values - design.means)[:, : design.size]
     persistent = (centred[1:] * centred[:-1]).sum(axis=0) > _PERSISTENT * (centred**2).sum(axis=0)
     values = [given.get(name, "auto") for name in design.variables]
     return np.array(

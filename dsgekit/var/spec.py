@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
+from dataclasses import KW_ONLY, Field, dataclass, fields, is_dataclass
 from numbers import Real
 from typing import Any
 
@@ -76,9 +76,18 @@ class VarModel(Record):
         return f"{type(self).__name__} VAR"
 
 
+def _left_out(record: Any, field: Field[Any]) -> bool:
+    """A field that earlier releases lack, at its default, so that their runs still resume."""
+    return bool(field.metadata.get("newer") and getattr(record, field.name) == field.default)
+
+
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        own = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        own = {
+            field.name: _plain(getattr(value, field.name))
+            for field in fields(value)
+            if not _left_out(value, field)
+        }
         return {"class": type(value).__name__, "fields": own}
     if isinstance(value, pd.DataFrame):
         return _plain(value.to_dict("index"))

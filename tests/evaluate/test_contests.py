@@ -302,7 +302,6 @@ def test_a_folder_resumes_extends_and_refuses(tmp_path, monkeypatch):
             lambda: compare({"v": var.Local()}, origins="1980Q3"),
             "'v' at the origin 1980Q3: The series y, z have 3",
         ),
-        (lambda: compare({"v": var.Local(exogenous="z")}), "cannot know the future"),
         (lambda: compare({"m": "new_keynesian"}), "'m' forecasts none of the variables y, z"),
         (lambda: compare(SIMPLE, start="1992Q1"), "starts in 1992Q1, after the origin 1990Q1"),
         (lambda: compare(SIMPLE).table("rmse"), "Did you mean 'rmsfe'"),

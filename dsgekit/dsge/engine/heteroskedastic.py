@@ -1,8 +1,9 @@
-"""A file's heteroskedastic_shocks block, laid over the dates of a sample."""
+"""A file's heteroskedastic_shocks block and any outliers, laid over the dates of a sample."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsgekit.numerics.jit import Floats
 from dsgekit.statespace.volatility import NO_VARIANCE
@@ -13,6 +14,9 @@ class DatedShockSds(NamedTuple):
 
     ratios: Floats  # to the usual standard deviation
     values: Floats  # standard deviations that replace it, and NaN
+
+    def unusual(self) -> NDArray[np.bool_]:
+        return (self.ratios != 1) | ~np.isnan(self.values)
 
     def as_ratios(self, covariance: Floats) -> tuple[Floats, Floats]:
         """Covariances by draw, and the ratios to them by (draw, date, source) that say the same.
@@ -27,3 +31,15 @@ class DatedShockSds(NamedTuple):
         ratios = self.ratios * np.sqrt(np.where(lifted, usual, 1.0))[:, None]
         np.divide(self.values, np.sqrt(variances)[:, None], out=ratios, where=given)
         return covariance, ratios
+
+
+def with_outliers(
+    sizes: DatedShockSds | None, scales: Floats, shocks: int, errors: int
+) -> DatedShockSds | None:
+    """`scales` are by date. They leave the measurement errors alone."""
+    if (scales == 1).all():
+        return sizes
+    factors = np.ones((len(scales), shocks + errors))
+    factors[:, :shocks] = scales[:, None]
+    ratios, values = sizes or (1.0, np.nan)
+    return DatedShockSds(ratios * factors, values * factors)

@@ -38,7 +38,7 @@ class SeveralStarts:
         lengths = np.array(list(map(len, rows))) - firsts
         self._span, self._longest = (int(firsts.min()), max(map(len, rows))), lengths.argmax()
         own = compiled.during(slice(*self._span))
-        rescaled = own.sizes and ((own.sizes.ratios != 1) | ~np.isnan(own.sizes.values)).any()
+        rescaled = own.sizes and own.sizes.unusual().any()
         self._shares_gains = not (rescaled or np.isnan(own.data).any())
         _, _, _, m, n, _, _ = compiled.program.pattern
         weights = padded(lengths.max(), len(rows))

@@ -72,6 +72,8 @@ class ConstantModel:
         solved, weights = self._solved(), weighting.matrix(range(weighting.dates))
         observed = StateSpaceDraws(solved, self._evaluator.compiled)
         squares = np.mean([observed.smoothed(rng).shocks[0] ** 2 for _ in range(20)], axis=0)
+        if sizes := self._evaluator.compiled.sizes:
+            squares[:, shocks] /= sizes.ratios[:, shocks] ** 2
         local = weights @ squares[:, shocks] / weights.sum(axis=1, keepdims=True)
         ratios = np.ones((1, *squares.shape))
         local = np.pad(local, ((weighting.presample, 0), (0, 0)), "edge")

@@ -6,15 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsgekit.dsge.engine.evaluator import CompiledModel, Evaluator
+from dsgekit.dsge.estimator.outlier_scales import extreme_dates
 from dsgekit.dsge.model.checks import singularity, solves, trial_points, unidentified
 from dsgekit.dsge.model.likelihood import Sample
 from dsgekit.dsge.model.specification import Specification
-from dsgekit.dsge.modes.mode_finder import ModeFinder
 from dsgekit.errors import SolutionError
 from dsgekit.numerics.jit import Floats
-
-# A date is extreme by a wide margin or not at all, so the fit need not reach the mode.
-_REFIT_EVALUATIONS = 50
 
 
 def _detrended(series: Floats, times: Floats, trends: Floats) -> Floats:
@@ -64,38 +61,8 @@ def _far_from_model(evaluator: Evaluator, sample: Sample, points: list[Floats]) 
         )
 
 
-def _robust_terms(evaluator: Evaluator, sample: Sample, point: Floats) -> Floats:
-    """At a rough fit of fixed parameters that leaves the worst dates out, so cannot hide them."""
-    priors, every = evaluator.compiled.priors, np.ones(len(sample.frame))
-    for refit in (True, True, False):
-        if evaluator.log_density(every, point) == -math.inf:
-            return np.empty(0)
-        terms = evaluator.engine.terms[sample.presample :].copy()
-        if refit and priors:
-            weights = np.pad(1.0 * (terms > np.quantile(terms, 0.03)), (sample.presample, 0))
-            point = ModeFinder(evaluator, weights).improved(point, _REFIT_EVALUATIONS)
-    return terms
-
-
-def _extreme_dates(evaluator: Evaluator, sample: Sample, point: Floats) -> Iterator[str]:
-    terms = _robust_terms(evaluator, sample, point)
-    if np.count_nonzero(terms) < 12:
-        return
-    low, usual, high = np.quantile(terms[terms != 0], [0.25, 0.5, 0.75])
-    # A fall of 100 is what fourteen standard deviations in one series would give.
-    extreme = (terms != 0) & (usual - terms > max(100, 20 * (high - low)))
-    if extreme.any():
-        dates = [str(date) for date in sample.dates[extreme]]
-        yield (
-            f"The innovations at {', '.join(dates[:8])}{', ...' * (len(dates) > 8)} are extreme "
-            f"(log density down to {terms.min():.0f}, against a usual {usual:.0f}), and will "
-            "dominate the estimates for years around. To leave them out, give load_data "
-            f"mask={dates[:8]}, or --mask {','.join(dates[:8])}."
-        )
-
-
 def check_against_data(
-    spec: Specification, compiled: CompiledModel, sample: Sample | None
+    spec: Specification, compiled: CompiledModel, sample: Sample | None, extremes: bool = True
 ) -> list[str]:
     """A singular model is an error; all else is a warning."""
     evaluator = Evaluator(compiled)
@@ -116,5 +83,5 @@ def check_against_data(
             f"'{name}' has no values in the sample, and so is not observed." for name in empty
         ]
         found += _far_from_model(evaluator, sample, points)
-        found += _extreme_dates(evaluator, sample, points[0])
+        found += extreme_dates(compiled, sample) if extremes else []
     return found

@@ -19,6 +19,7 @@ from dsgekit.dsge.estimator import messages, remedy_checks
 from dsgekit.dsge.estimator.constancy import ConstantModel
 from dsgekit.dsge.estimator.hold_and_priors import stored_priors
 from dsgekit.dsge.estimator.marginal_likelihood import marginal_likelihood
+from dsgekit.dsge.estimator.outlier_scales import extreme_dates
 from dsgekit.dsge.estimator.prior_limits import limit_warnings
 from dsgekit.dsge.estimator.robust_draws import has_robust_draws, robust_view
 from dsgekit.dsge.estimator.setup import DsgeRequest, stored_setup
@@ -39,6 +40,7 @@ from dsgekit.estimation.diagnostics import R_HAT_LIMIT
 from dsgekit.estimation.estimates import DrawSolver, Estimates, Labels, at_least, evenly, in_batches
 from dsgekit.estimation.messages import weights_in_words
 from dsgekit.estimation.options import Options, stored_options
+from dsgekit.estimation.outliers import may_overlook
 from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.request import Request
 from dsgekit.estimation.running import stored_weighting
@@ -181,7 +183,9 @@ class DsgeEstimates(Estimates):
         return pd.concat(tables, names=["date", "mode"])
 
     def other_warnings(self) -> list[str]:
-        return list(messages.other_warnings(self.diagnostics(), self.failures))
+        setup = self._setup
+        extreme = extreme_dates(setup.compiled, setup.sample) if may_overlook(self.settings) else []
+        return [*extreme, *messages.other_warnings(self.diagnostics(), self.failures)]
 
     def _differences_from_dynare(self) -> list[str]:
         if self._spec.model_file.as_first_solved:
@@ -357,13 +361,18 @@ class DsgeEstimates(Estimates):
             yield StateSpaceDraws(solve(self._draws(date, rows[places])), compiled, centres, ratios)
 
     def forecast_systems(
-        self, periods: int, count: int, exogenous: Any, rng: np.random.Generator
+        self,
+        periods: int,
+        count: int,
+        exogenous: Any,
+        rng: np.random.Generator,
+        nowcast: bool = False,
     ) -> Iterator[ForecastSystem]:
         if exogenous is not None:
             raise OptionError("A DSGE model has no exogenous regressors. Use conditions.")
         first = self._weighting.first(self._weighting.dates - 1)
         batches = self._state_space_draws(self.last_date, count, True, self._solve, first)
-        return (batch.forecast_system(periods) for batch in batches)
+        return (batch.forecast_system(periods, nowcast) for batch in batches)
 
     def subsamples(
         self, at: Date | None, count: int, rng: np.random.Generator | None

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from dsgekit.data.sample import locate
 from dsgekit.dsge.engine.evaluator import Evaluator
-from dsgekit.dsge.model.likelihood import compile_for_estimation
-from dsgekit.dsge.model.model import Model, as_model, internals_of
+from dsgekit.dsge.estimator.setup import dsge_request, make_setup
+from dsgekit.dsge.model.model import Model, as_model
 from dsgekit.errors import OptionError, require_known
+from dsgekit.estimation.options import Options
 from dsgekit.estimation.weights import make_weighting
 from dsgekit.numerics.jit import Floats
 
@@ -36,12 +37,16 @@ class LocalPosterior:
         scaling: str = "effective",
         one_sided: bool = False,
         memory: float | None = None,
+        outliers: Any = None,
         presample: int | None = None,
         prefilter: bool | None = None,
         initial_state: str | None = None,
     ) -> None:
-        loaded = internals_of(as_model(model))
-        sample = loaded.sample(data, presample, prefilter, initial_state)
+        options = Options(
+            outliers=outliers, presample=presample, prefilter=prefilter, initial_state=initial_state
+        )
+        setup = make_setup(dsge_request(as_model(model), data, options), {})
+        sample = setup.sample
         weighting = make_weighting(
             len(sample.frame), sample.presample, kernel, bandwidth, scaling, one_sided, memory
         )
@@ -49,7 +54,7 @@ class LocalPosterior:
             raise OptionError("Give a date, or kernel=None for fixed parameters.")
         self._weights = weighting.row(0 if date is None else locate(date, sample.dates))
         self._index = sample.frame.index
-        self._evaluator = Evaluator(compile_for_estimation(loaded.estimating, sample))
+        self._evaluator = Evaluator(setup.compiled)
 
     @property
     def names(self) -> list[str]:

@@ -39,6 +39,7 @@ from dsgekit.estimation.bandwidth import (
     settle_weighting,
 )
 from dsgekit.estimation.options import Options
+from dsgekit.estimation.outliers import may_overlook
 from dsgekit.estimation.remedies import bands_settings, is_robust
 from dsgekit.estimation.request import wanted_dates
 from dsgekit.estimation.resume import remaining_parts
@@ -85,11 +86,13 @@ def estimate_dsge(request: DsgeRequest) -> DsgeEstimates:
     with start_run(options) as run:
         plan = _make_plan(request, run)
         with run.claim(_run_inputs(plan, dates), compare_model_files) as inputs:
-            if not options.carry:  # else it was checked at an earlier origin of the contest
-                _check_against_data(plan.setup, run.reporter)
+            # A contest checks at its first origin.
+            said = [] if options.carry else _check_against_data(plan.setup, run.reporter)
             sampled = _sample_dates(plan, inputs, run, options.repair)
             _after_sampling(plan, sampled, run, options)
-    return DsgeEstimates(request.model, inputs, run.store)
+    estimates = DsgeEstimates(request.model, inputs, run.store)
+    estimates.said = said
+    return estimates
 
 
 def choose_dsge_bandwidth(request: DsgeRequest, search: BandwidthSearch) -> BandwidthChoice:
@@ -166,7 +169,7 @@ def _make_plan(request: DsgeRequest, run: Run) -> Plan:
     if not run.earlier:
         run.workers.prepare(_SAMPLERS[options.sampler].__module__)
     _compile(request, run.workers, reporter)
-    with reporter.step("Finding the values at which to hold parameters"):
+    with reporter.step("Finding outliers, and the values at which to hold parameters"):
         setup = make_setup(request, run.earlier)
     choose = partial(_best_bandwidth, setup, options, BandwidthSearch(run.job()))
     weighting, settings = settle_weighting(
@@ -198,10 +201,13 @@ def _run_inputs(plan: Plan, dates: pd.Index) -> RunInputs:
     )
 
 
-def _check_against_data(setup: Setup, reporter: Reporter) -> None:
+def _check_against_data(setup: Setup, reporter: Reporter) -> list[str]:
     with reporter.step("Checking the model against the data"):
-        found = check_against_data(setup.spec, setup.compiled, setup.sample)
+        found = check_against_data(
+            setup.spec, setup.compiled, setup.sample, may_overlook(setup.outliers)
+        )
     warn_of(found, stacklevel=5)
+    return found
 
 
 def _regimes(plan: Plan, labels: Sequence[str]) -> list[Regime]:

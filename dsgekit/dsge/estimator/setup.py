@@ -1,6 +1,6 @@
 """A DSGE model joined to its sample: what is estimated, apart from the weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,12 +21,15 @@ from dsgekit.dsge.estimator.hold_and_priors import (
     priors_at,
     stored_held,
 )
+from dsgekit.dsge.estimator.outlier_scales import model_outliers
 from dsgekit.dsge.model.likelihood import Sample, compile_for_estimation
 from dsgekit.dsge.model.model import Model, internals_of
 from dsgekit.dsge.model.specification import Specification
 from dsgekit.dsge.modes.coordinates import Coordinates
 from dsgekit.dsge.priors import Prior
 from dsgekit.estimation.options import Options
+from dsgekit.estimation.outlier_rule import Outliers
+from dsgekit.estimation.outliers import scales_of, settle_outliers
 from dsgekit.estimation.request import Request
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.folder import RunInputs
@@ -52,6 +55,7 @@ class Setup:
     drift: str = "all"
     centres: Centres = field(default_factory=dict)
     centre_width: float = centring.WIDTH
+    outliers: Mapping[str, Any] = field(default_factory=dict)  # their settings
 
     @property
     def parameters(self) -> list[str]:
@@ -103,6 +107,7 @@ class Setup:
             **({"priors": self.prior_changes} if self.prior_changes else {}),
             **({} if self.drift == "all" else {"drift": self.drift}),
             **(centred if self.centres else {}),
+            **self.outliers,
             "prefilter": self.sample.prefilter,
             "initial_state": self.compiled.initial_state,
             "first_time": self.sample.first_time,
@@ -112,10 +117,20 @@ class Setup:
 def make_setup(request: DsgeRequest, earlier: Mapping[str, Any]) -> Setup:
     """`earlier` are the settings of the run being resumed, whose held values are kept."""
     spec, sample, options = internals_of(request.model).estimating, request.sample, request.options
+
+    def find(given: Collection[int] | None) -> Outliers:
+        values = dict(options.hold) if isinstance(options.hold, Mapping) else None
+        held = find_held(spec, request.sample, values, Held()).values
+        compiled = compile_for_estimation(spec, request.sample, held)
+        return model_outliers(spec, compiled, request.sample, given)
+
+    outliers = settle_outliers(options, sample.frame.index, earlier, find)
+    sample = replace(sample, outliers=scales_of(outliers))
     held = find_held(spec, sample, options.hold, stored_held(earlier))
     free = {name: prior for name, prior in spec.estimated.priors.items() if name not in held.values}
     dates = widened(sample.dates) if options.last_only else sample.dates
-    return Setup(spec, sample, held, prior_changes(free, options.priors, dates), options.drift)
+    changes = prior_changes(free, options.priors, dates)
+    return Setup(spec, sample, held, changes, options.drift, outliers=outliers)
 
 
 def with_centres(setup: Setup, dates: Sequence[int], earlier: Mapping[str, Any], job: Job) -> Setup:
@@ -132,7 +147,9 @@ def stored_setup(model: Model, inputs: RunInputs) -> Setup:
     names = ("presample", "prefilter", "initial_state", "first_time")
     return Setup(
         internals_of(model).estimating,
-        Sample(inputs.data, *(settings[name] for name in names)),
+        Sample(
+            inputs.data, **{name: settings[name] for name in names}, outliers=scales_of(settings)
+        ),
         stored_held(settings),
         settings.get("priors", []),
         settings.get("drift", "all"),

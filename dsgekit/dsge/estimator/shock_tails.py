@@ -35,7 +35,7 @@ def pooled_shocks(
     gaps = np.isnan(compiled.data).sum(axis=1)
     shocks[gaps > np.median(gaps)] = np.nan
     if compiled.sizes:
-        shocks[(compiled.sizes.ratios != 1) | ~np.isnan(compiled.sizes.values)] = np.nan
+        shocks[compiled.sizes.unusual()] = np.nan
     return shocks[presample:]
 
 

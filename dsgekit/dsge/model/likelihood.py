@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import scipy.linalg
 from dsgekit.data.dates import Date
 from dsgekit.data.transform import logarithm
 from dsgekit.dsge.engine.evaluator import NOTHING, CompiledModel
-from dsgekit.dsge.engine.heteroskedastic import DatedShockSds
+from dsgekit.dsge.engine.heteroskedastic import DatedShockSds, with_outliers
 from dsgekit.dsge.engine.log_likelihood import STARTS
 from dsgekit.dsge.engine.program import Program
 from dsgekit.dsge.engine.restrictions import Range
@@ -29,6 +29,7 @@ from dsgekit.errors import (
     require_count,
     require_known,
 )
+from dsgekit.estimation.outliers import by_period
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.statespace.starts import unit_root_basis
 
@@ -40,6 +41,7 @@ class Sample:
     prefilter: bool
     initial_state: str | None  # None: diffuse if the model has unit roots, else stationary
     first_time: int  # of the observation trends
+    outliers: Mapping[str, float] = field(default_factory=dict)  # the scales, by date
 
     def __post_init__(self) -> None:
         frame, presample = self.frame, self.presample
@@ -55,7 +57,7 @@ class Sample:
         return self.frame.index[self.presample :]
 
     def until(self, last: Date) -> "Sample":
-        return replace(self, frame=self.frame.loc[:last].copy())
+        return replace(self, frame=self.frame.loc[:last].copy(), outliers={})
 
 
 def _warn_of_unknown_rows(spec: Specification, frame: pd.DataFrame) -> None:
@@ -172,7 +174,7 @@ def compile_with_data(
         initial_state=start,
         centre=spec.linear.initial_state,
         units=units,
-        sizes=dated_shock_sds(spec, sample.first_time, len(data)) if sample else None,
+        sizes=_shock_sds(spec, sample) if sample else None,
         restrictions=ranges_of(spec),
         priors=(),
         estimated=np.empty(0, np.int64),
@@ -251,6 +253,12 @@ def dated_shock_sds(spec: Specification, first: int, dates: int) -> DatedShockSd
         else:
             values[place] = dated.value
     return None if (ratios == 1).all() and np.isnan(values).all() else DatedShockSds(ratios, values)
+
+
+def _shock_sds(spec: Specification, sample: Sample) -> DatedShockSds | None:
+    own = dated_shock_sds(spec, sample.first_time, len(sample.frame))
+    scales = by_period(sample.outliers, sample.frame.index)
+    return with_outliers(own, scales, len(spec.shocks), len(spec.observables))
 
 
 def ranges_of(spec: Specification) -> tuple[Range, ...]:

@@ -54,6 +54,7 @@ class StateSpaceDraws:
         spec, program, registers = solved.spec, compiled.program, solved.registers
         _, _, _, m, n, k, _ = program.pattern
         self._spec, self._compiled, self._errors = spec, compiled, solved.smoothing_errors
+        self._centres = centres
         self._measured = [spec.variables.index(name) for name in spec.observables]
         self._logged = spec.observables * (spec.defaults.loglinear and not spec.defaults.logdata)
         v = len(spec.variables)
@@ -95,19 +96,21 @@ class StateSpaceDraws:
             return [Step(self._level, self._dynamics, loading)] * len(periods)
         return [Step(self._level + time * self._trend, self._dynamics, loading) for time in times]
 
-    def _loaded(self, smoother: Smoother | None = None) -> Iterator[tuple[Smoother, Floats]]:
+    def _loaded(
+        self, smoother: Smoother | None = None, end: int | None = None
+    ) -> Iterator[tuple[Smoother, Floats]]:
         """For each draw in turn, the smoother and the data less their means."""
-        data, times = self._compiled.data, self._compiled.times
-        smoother = smoother or self.smoother()
+        data, times = self._compiled.data[:end], self._compiled.times[:end]
+        smoother = smoother or self.smoother(len(data))
         dynamics, loading = self._dynamics[:, self._filtered], self._loading[:, self._filtered]
         for i, start in enumerate(map(Start, self._centre, self._settled, self._flat)):
-            ratios = None if self._ratios is None else self._ratios[i]
+            ratios = None if self._ratios is None else self._ratios[i, :end]
             smoother.load(dynamics[i], loading[i], self._covariance[i], start, ratios)
             yield smoother, data - self._means[i] - times[:, None] * self._slopes[i]
 
-    def smoother(self) -> Smoother:
+    def smoother(self, dates: int | None = None) -> Smoother:
         _, _, _, m, n, k, _ = self._compiled.program.pattern
-        return Smoother(m, n, k + m, len(self._compiled.data))
+        return Smoother(m, n, k + m, dates or len(self._compiled.data))
 
     def _unconditional(self, rng: np.random.Generator) -> Smoothed:
         """Less their means. A unit root starts at zero: given the data, that makes no odds."""
@@ -159,17 +162,29 @@ class StateSpaceDraws:
         names = self._spec.variables, self._spec.shocks
         return SmoothedPath(*names, len(self._measured), start, moves, self._logged, earlier)
 
-    def forecast_system(self, periods: int) -> ForecastSystem:
-        """Drifting shocks keep the sizes of the last date; heteroskedastic_shocks ends there."""
+    def forecast_system(self, periods: int, nowcast: bool = False) -> ForecastSystem:
+        """Drifting shocks keep the sizes of the last date; heteroskedastic_shocks ends there.
+
+        With `nowcast` it starts after the last date at which every observed series is known.
+        """
         self._warn_of_start()
-        states = [smoother.last_state(data) for smoother, data in self._loaded()]
+        data, dates = self._compiled.data, len(self._compiled.data)
+        missing = np.isnan(data)
+        complete = np.flatnonzero(~missing[:, ~missing.all(axis=0)].any(axis=1))
+        end = int(complete[-1]) + 1 if nowcast and len(complete) else dates
+        states = [smoother.last_state(own) for smoother, own in self._loaded(end=end)]
         means, variances = map(np.array, zip(*states, strict=True))
-        root, dates = orthogonal_impulses(self._usual), len(self._compiled.data)
+        steps, root = [], orthogonal_impulses(self._covariance)
+        for date in range(end, dates):
+            own = root if self._ratios is None else root * self._ratios[:, date, :, None]
+            steps += self._steps(range(date, date + 1), self._loading @ own)
+        root = orthogonal_impulses(self._usual)
         if self._drift is not None:
             root = root * self._drift[:, -1, :, None]
-        steps = self._steps(range(dates, dates + periods), self._loading @ root)
+        steps += self._steps(range(dates, dates + periods), self._loading @ root)
         names = self._spec.variables
-        known = np.empty((0, len(names)))
+        known = np.full((dates - end, len(names)), np.nan)
+        known[:, self._measured] = data[end:] + self._centres
         return ForecastSystem(
             names, self._spec.shocks, means, symmetric_root(variances), steps, known, self._logged
         )

@@ -141,7 +141,10 @@ class _Volatility:
         values = self._coordinates.to_parameters(point)[None]
         solved = solve_draws(self._spec, self.evaluator, values)
         observed = StateSpaceDraws(solved, self.problem.compiled, ratios=self._ratios)
-        squares = self._weights @ observed.smoothed(rng).shocks[0][:, self._shocks] ** 2
+        shocks = observed.smoothed(rng).shocks[0][:, self._shocks]
+        if outliers := self.evaluator.compiled.sizes:
+            shocks = shocks / outliers.ratios[:, self._shocks]
+        squares = self._weights @ shocks**2
         count = self._weights.sum(axis=1)
         columns = zip(self._laws, self.sds.T, squares.T, strict=True)
         self.use(np.column_stack([law.draw(old, count, own, rng) for law, old, own in columns]))

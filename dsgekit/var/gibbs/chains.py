@@ -18,14 +18,15 @@ from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.job import Job
 from dsgekit.runs.store import Arrays, Store
 from dsgekit.var.design import Design, VarRequest
+from dsgekit.var.gibbs.augmentation import augmented
 from dsgekit.var.gibbs.chain_lengths import ChainLengths, make_chain_lengths
 from dsgekit.var.gibbs.sampler import Sampler, advance
 from dsgekit.var.spec import to_text
 
 _NUMBERS_IN_A_TASK = 4_000_000
 _SWEEPS_IN_A_TASK = 1000
-# Counts in a state, which begin anew with each run.
-_TALLIES = ("tries", "moves", "explosive", "volatility_moves")
+# What begins anew with each run: a state's counts, and its missing values.
+_NOT_CARRIED = ("tries", "moves", "explosive", "volatility_moves", "missing")
 
 
 def _is_finished(store: Store, length: ChainLengths, labels: Sequence[str], repair: bool) -> bool:
@@ -137,6 +138,7 @@ def var_inputs(
 ) -> RunInputs:
     model, design = request.model, request.sample
     own = {"lags": design.lags, "presample": design.presample, **settings, "seed": run.seed}
+    own |= {"exogenous_ahead": design.ahead} if design.ahead else {}
     labels = list(map(str, dates))
     return RunInputs(
         "var", "model.json", to_text(model), None, design.frame, own, labels, versions()
@@ -157,8 +159,12 @@ def _carried_states(carry: Mapping[str, Any], design: Design, sampler: Sampler) 
         return []
     fresh = sampler.start(np.random.default_rng(0))
     return [
-        {n: _lengthened(own, fresh.get(n, own)) for n, own in state.items() if n not in _TALLIES}
-        | {n: fresh[n] for n in _TALLIES if n in fresh}
+        {
+            n: _lengthened(own, fresh.get(n, own))
+            for n, own in state.items()
+            if n not in _NOT_CARRIED
+        }
+        | {n: fresh[n] for n in _NOT_CARRIED if n in fresh}
         for state in carry["states"]
     ]
 
@@ -168,6 +174,7 @@ def estimate_by_chains(
 ) -> RunInputs:
     design, options = request.sample, request.options
     options.refuse(["dates"], "a Gibbs sampler, which draws all dates together")
+    sampler = augmented(sampler, design, getattr(request.model, "student_t", False))
     length = make_chain_lengths(sampler, options, run.earlier)
     dates = design.dates[-1:] if sampler.is_constant else design.dates
     if starts := _carried_states(options.carry or {}, design, sampler):

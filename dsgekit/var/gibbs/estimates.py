@@ -17,8 +17,9 @@ from dsgekit.estimation.stored_result import details_of
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
+from dsgekit.var.design import gaps_in_words
 from dsgekit.var.draws import VarDraws, triangular_roots
-from dsgekit.var.estimates import VarEstimates
+from dsgekit.var.estimates import Block, VarEstimates
 from dsgekit.var.gibbs.diagnostics import convergence_statistics
 from dsgekit.var.spec import VarModel
 
@@ -56,6 +57,11 @@ class ChainEstimates(VarEstimates):
         """For samplers that keep the reduced-form coefficients, A and the log variances."""
         parts = (self.stored(name, date, rows) for name in ("impact", "log_variance"))
         return VarDraws(self.stored("coefficients", date, rows), triangular_roots(*parts))
+
+    def _sampled_gaps(self, block: Block) -> Floats | None:
+        if "missing" not in self._whole:
+            return None
+        return self.stored("missing", self.last_date, block.rows[: block.wanted])
 
     def precision(self, date: Date) -> dict[str, Floats]:
         return convergence_statistics(self.chains(date))
@@ -105,8 +111,11 @@ class ChainEstimates(VarEstimates):
 
     def other_warnings(self) -> list[str]:
         if not (failure := self.facts["failure"]):
-            return []
-        return [f"{failure} The chains stopped there, and keep {self.shape[1]} draws each."]
+            return super().other_warnings()
+        return [
+            *super().other_warnings(),
+            f"{failure} The chains stopped there, and keep {self.shape[1]} draws each.",
+        ]
 
     def warning_messages(self) -> list[str]:
         found, table = self.other_warnings(), self._spot_check
@@ -139,6 +148,8 @@ class ChainEstimates(VarEstimates):
             f"{len(self.dates)} of {len(self.inputs.dates)} date(s); {self.shape[0]} chains of "
             f"{self.shape[1]} draws, {settings['thin']} sweep(s) apart, seed {settings['seed']}",
         ]
+        if self.design.missing.any():
+            lines.append(f"{gaps_in_words(self.design)}; the sampler draws them")
         if len(self.dates):
             table = self._spot_check
             lines.append(

@@ -3,11 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
+from dsgekit.var.draws import VarDraws
 
 
 class SweepError(Exception):
@@ -24,8 +26,7 @@ class Sampler(ABC):
     # How many threads a sweep may use.
     threads = 1
     # The defaults: discarded sweeps of each chain, and later sweeps of all chains together.
-    warmup: ClassVar[int] = 100
-    sweeps: ClassVar[int] = 2000
+    warmup, sweeps = 100, 2000
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Arrays: ...
@@ -33,6 +34,14 @@ class Sampler(ABC):
     @abstractmethod
     def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
         """Draw every block once, in place. state["tuning"] says whether proposals may adapt."""
+
+    def use_data(self, x: Floats, y: Floats) -> None:
+        """In place of the design's, for later sweeps. The priors stay."""
+        raise NotImplementedError
+
+    def path(self, state: Arrays) -> VarDraws:
+        """The parameters by date, after a sweep."""
+        raise NotImplementedError
 
     def record(self, state: Arrays) -> Arrays:
         """Arrays among which are the kept ones."""

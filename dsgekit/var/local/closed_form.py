@@ -31,7 +31,7 @@ class ClosedForm:
     """All candidates share their rows, or their marginal likelihoods would not compare."""
 
     def __init__(self, model: Local, design: Design, weighting: Weighting) -> None:
-        self._model, self._weighting = model, weighting
+        self._model, self._weighting, self._design = model, weighting, design
         self._designs = {
             n: design if n == design.lags else replace(design, lags=n) for n in lag_orders(model)
         }
@@ -50,9 +50,12 @@ class ClosedForm:
             )
         return self._latest[1:]
 
+    def _weights(self, dates: Sequence[int]) -> Floats:
+        return kernel_weights(self._weighting, dates) * self._design.usable
+
     def _scores(self, prior: int, lags: int, dates: Sequence[int]) -> Floats:
         """By (date, shrinkage)."""
-        rows, columns = kernel_weights(self._weighting, dates), []
+        rows, columns = self._weights(dates), []
         for shrinkage in shrinkages(self._priors[prior]):
             regression, _ = self._regression(prior, Choice(lags, shrinkage))
             columns.append(list(map(regression.log_marginal_likelihood, rows)))
@@ -90,22 +93,25 @@ class ClosedForm:
         self, dates: Sequence[int], choices: Sequence[Choice], lags: int
     ) -> Iterator[Posterior]:
         """Over the regressors of `lags` lags. Those beyond a date's own order are zero."""
-        for date, choice, row in zip(
-            dates, choices, kernel_weights(self._weighting, dates), strict=True
-        ):
+        for date, choice, row in zip(dates, choices, self._weights(dates), strict=True):
             regression, centring = self._regression(self._own[date], choice)
             size = self._designs[choice.lags].size
             padded = np.insert(
                 centring, [size * choice.lags] * (size * (lags - choice.lags)), 0.0, axis=0
             )
             try:
-                yield regression.posterior(row).mapped(padded)
+                posterior = regression.posterior(row).mapped(padded)
             except np.linalg.LinAlgError:
                 raise DataError(
                     f"Around {self._designs[choice.lags].dates[date]} the series are collinear, "
                     "and the prior is too loose to tell them apart. Tighten it, or widen the "
                     "bandwidth."
                 ) from None
+            # The regression sees each outlier's row over its scale.
+            jacobian = size * float(row @ np.log(self._design.row_scales))
+            yield posterior._replace(
+                log_marginal_likelihood=posterior.log_marginal_likelihood - jacobian
+            )
 
 
 def predictive_scores(
@@ -119,8 +125,11 @@ def predictive_scores(
     scores: list[float] = []
     model = replace(model, choose="by_date")
     for origin in origins:
+        if not design.usable[origin : origin + 2].all():
+            scores.append(0.0)  # alike for every bandwidth
+            continue
         past = replace(design, frame=design.frame.iloc[: design.presample + origin + 1])
-        if not scores:
+        if not any(scores):
             require_usable(past)
         form = ClosedForm(model, past, replace(weighting, dates=origin + 1))
         (posterior,) = form.posteriors([origin], form.choices([origin]), design.lags)

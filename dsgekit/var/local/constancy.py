@@ -33,12 +33,12 @@ class ConstantVar:
         self._slopes, self._roots = whole.mean, whole.root / np.sqrt(whole.dof - design.size - 1)
         self.tested = np.arange(whole.mean.size if drifting else len(whole.moments()[0]))
         errors = design.y - design.x @ whole.mean
-        shocks = np.linalg.solve(self._roots, errors.T).T
+        shocks = np.linalg.solve(self._roots, errors[design.usable].T).T
         self._freedoms = degrees_of_freedom(shocks, weighting) if robust else None
         if drifting:
-            weights = kernel_weights(weighting, range(weighting.dates))
+            weights = kernel_weights(weighting, range(weighting.dates)) * design.usable
             local = np.einsum("jt,ta,tb->jab", weights, errors, errors, optimize=True)
-            self._roots = symmetric_root(local / weights.sum(axis=1)[:, None, None])
+            self._roots = symmetric_root(local / (weights.sum(axis=1)[:, None, None] + 1e-300))
 
     def _means(self, design: Design, weighting: Weighting, dates: list[int]) -> list[Posterior]:
         form = ClosedForm(self.model, design, weighting)
@@ -52,12 +52,13 @@ class ConstantVar:
             shocks *= student_scales(self._freedoms, len(shocks), rng)
         errors = (self._roots @ shocks[..., None])[..., 0]
         errors += design.x[:, size * lags :] @ self._slopes[size * lags :]
+        errors *= design.row_scales[:, None]
         for row, error in enumerate(errors, design.presample):
             values[row, :size] = (
                 values[row - lags : row, :size][::-1].ravel() @ self._slopes[: size * lags] + error
             )
         frame = design.frame.iloc[: len(values)].copy()
-        frame[:] = values
+        frame[:] = np.where(design.missing, np.nan, values)
         return replace(design, frame=frame)
 
     def local_estimates(self, rng: np.random.Generator | None) -> Floats:

@@ -15,6 +15,7 @@ from dsgekit.estimation.messages import spans, weights_in_words
 from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.stored_result import details_of
 from dsgekit.numerics.jit import Floats, Ints
+from dsgekit.var.design import gaps_in_words
 from dsgekit.var.draws import VarDraws, until_stable
 from dsgekit.var.local.closed_form import Choice
 from dsgekit.var.local.conjugate import Posterior
@@ -110,6 +111,19 @@ class ExactEstimates(LocalEstimates):
         )
 
     def other_warnings(self) -> list[str]:
+        return [*super().other_warnings(), *self._rows_left_out(), *self._shrinkage_at_an_end()]
+
+    def _rows_left_out(self) -> list[str]:
+        design = self.design
+        if design.usable.all():
+            return []
+        rows = design.dates[~design.usable]
+        return [
+            f"{gaps_in_words(design)}. The closed form leaves out the {len(rows)} row(s) that need "
+            f"them, {spans(rows, list(design.dates))}. A Gibbs sampler would draw them instead."
+        ]
+
+    def _shrinkage_at_an_end(self) -> list[str]:
         prior = self.model.prior
         grid = shrinkages(prior) if isinstance(prior, Minnesota) else []
         if len(grid) < 3 or self.dates.empty:

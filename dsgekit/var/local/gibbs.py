@@ -52,7 +52,6 @@ class LocalSampler(Sampler):
         x = design.x @ self._centring
         whole = Regression(x, design.y, built[own[0]]).posterior(np.ones(len(x)))
         self._reference, self.first_root = whole.mean, whole.root / np.sqrt(whole.dof)
-        self.y, self.x, self.z = design.y - x @ whole.mean, x[:, drifts], x[:, ~drifts]
         for prior in built:
             sizes = np.sqrt(prior.precision.diagonal())
             if (
@@ -81,6 +80,11 @@ class LocalSampler(Sampler):
                     "have only one. Let these drift, or give one prior."
                 )
         self.typical_precision = np.linalg.inv(self.constant.typical_covariance)
+        self.use_data(design.x, design.y)
+
+    def use_data(self, x: Floats, y: Floats) -> None:
+        x = x @ self._centring
+        self.y, self.x, self.z = y - x @ self._reference, x[:, self.drifts], x[:, ~self.drifts]
 
     def reduced_form(self, drifting: Floats, constant: Floats) -> Floats:
         """By (draw or date, equation, regressor), on the regressors as they are."""
@@ -179,6 +183,33 @@ class LocalSampler(Sampler):
 
 
 class ReducedForm(LocalSampler):
+    """With gaps each draw has its own data, so whole paths are kept, not the constant parts."""
+
+    def __init__(self, model: Local, design: Design, weighting: Weighting) -> None:
+        super().__init__(model, design, weighting)
+        self.keeps_paths = bool(design.missing.any())
+        self.kept = {"constant": ("constant_regressor", "equation")}
+        if not model.drifting_covariance:
+            self.kept["root"] = ("variable", "other")
+        if self.keeps_paths:
+            self.kept = {
+                "coefficients": ("date", "equation", "regressor"),
+                "roots": ("date", "variable", "other"),
+            }
+
+    def start(self, rng: np.random.Generator) -> Arrays:
+        state = super().start(rng)
+        self.keep_path(state, self.drifting.mean, state["root"])
+        return state
+
+    def keep_path(self, state: Arrays, drifting: Floats, roots: Floats) -> None:
+        if self.keeps_paths:
+            state["coefficients"] = self.reduced_form(drifting, state["constant"])
+            state["roots"] = np.broadcast_to(roots, (len(self.y), *roots.shape[-2:])).copy()
+
+    def path(self, state: Arrays) -> VarDraws:
+        return VarDraws(state["coefficients"], state["roots"])
+
     @abstractmethod
     def given(self, dates: Any, kept: Arrays, count: int, rng: np.random.Generator) -> VarDraws:
         """Either `dates` or the kept arrays may have a leading axis of this count."""
@@ -192,9 +223,8 @@ class ConstantCovariance(ReducedForm):
     for S and Sigma, once a sweep. So nothing is factored by date.
     """
 
-    def __init__(self, model: Local, design: Design, weighting: Weighting) -> None:
-        super().__init__(model, design, weighting)
-        self.kept = {"constant": ("constant_regressor", "equation"), "root": ("variable", "other")}
+    def use_data(self, x: Floats, y: Floats) -> None:
+        super().use_data(x, y)
         gram = weighted_products(self.weights, self.x, self.x)
         whitener = np.linalg.inv(np.linalg.cholesky(self.drifting.precision))
         strengths, turns = np.linalg.eigh(whitener @ gram @ whitener.mT)
@@ -221,6 +251,12 @@ class ConstantCovariance(ReducedForm):
     def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
         path = self.stable_path(state, lambda dates: self.given(dates, state, len(dates), rng))
         drifting = self.drifting_part(path.coefficients)
+        self._draw_constant_parts(state, drifting, rng)
+        self.keep_path(state, drifting, state["root"])
+
+    def _draw_constant_parts(
+        self, state: Arrays, drifting: Floats, rng: np.random.Generator
+    ) -> None:
         rest, prior = self.y - (self.x[:, None] @ drifting)[:, 0], self.constant
         if self.drifts.all():
             scale = np.linalg.cholesky(prior.scale + rest.T @ rest)
@@ -238,9 +274,8 @@ class ConstantCovariance(ReducedForm):
 class DriftingCovariance(ReducedForm):
     """Algorithms 2 and 4."""
 
-    def __init__(self, model: Local, design: Design, weighting: Weighting) -> None:
-        super().__init__(model, design, weighting)
-        self.kept = {"constant": ("constant_regressor", "equation")}
+    def use_data(self, x: Floats, y: Floats) -> None:
+        super().use_data(x, y)
         prior, outer = self.drifting, np.hstack([self.z, self.y])
         gram, cross = (weighted_products(self.weights, self.x, right) for right in (self.x, outer))
         self._spread = np.linalg.inv(np.linalg.cholesky(prior.precision + gram)).mT
@@ -265,8 +300,9 @@ class DriftingCovariance(ReducedForm):
 
     def sweep(self, state: Arrays, rng: np.random.Generator) -> None:
         path = self.stable_path(state, lambda dates: self.given(dates, state, len(dates), rng))
-        inverse = np.linalg.inv(path.root)
-        self.draw_constant(state, self.drifting_part(path.coefficients), inverse.mT @ inverse, rng)
+        inverse, drifting = np.linalg.inv(path.root), self.drifting_part(path.coefficients)
+        self.draw_constant(state, drifting, inverse.mT @ inverse, rng)
+        self.keep_path(state, drifting, path.root)
 
 
 def draws_at(sampler: ReducedForm, date: int, kept: Arrays, rng: np.random.Generator) -> VarDraws:

@@ -37,9 +37,11 @@ def from_points(points: Floats) -> VarDraws:
 def _joint_tails(shocks: Floats, widenings: Floats) -> Floats:
     """The factors on the variances of L, where shocks are large at the same dates. A few dates can
     carry this sandwich, so it is capped at what a joint Student-t would give."""
-    squares = shocks**2 / np.maximum((shocks**2).mean(axis=0), 1e-300)
+    squares = shocks**2 / np.maximum((shocks**2).sum(axis=0) / max(len(shocks), 1), 1e-300)
     cap = np.maximum((1 + 2 * np.outer(widenings, widenings)) / 3, 1)
-    return np.where(np.eye(len(cap)), 1, np.clip(squares.T @ squares / len(squares), 1, cap))
+    return np.where(
+        np.eye(len(cap)), 1, np.clip(squares.T @ squares / max(len(squares), 1), 1, cap)
+    )
 
 
 class _Adjustment(NamedTuple):
@@ -71,7 +73,7 @@ class RobustBands:
         (coefficients,), (root,) = from_points(self._centre(date)[None])
         pooled = pooled_periods(self._weighting, date)
         errors = self._design.y[pooled] - self._design.x[pooled] @ coefficients.T
-        return np.linalg.solve(root, errors.T).T
+        return np.linalg.solve(root, errors[self._design.usable[pooled]].T).T
 
     def _adjust(self, date: int) -> _Adjustment:
         twice, centre, size = twicing(self._weighting, date), self._centre(date), self._design.size

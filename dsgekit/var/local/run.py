@@ -44,6 +44,7 @@ from dsgekit.var.local.gibbs import (
 )
 from dsgekit.var.local.model import Local, drifts_at_all, in_words, is_closed_form
 from dsgekit.var.local.structural import Structural
+from dsgekit.var.outlier_scales import with_outliers
 
 LocalRequest = Request[Local, Design]
 _TRIALS, _LEAST_STABLE, _CROWDED = 1000, 0.01, 0.2
@@ -67,6 +68,8 @@ class GibbsEstimates(ChainEstimates, LocalEstimates):
         sampler = self._conditionals
         assert isinstance(sampler, ReducedForm)
         kept = {name: self.stored(name, date, rows) for name in sampler.kept}
+        if sampler.keeps_paths:
+            return VarDraws(kept["coefficients"], kept["roots"])
         return draws_at(sampler, self.design.dates.get_loc(date), kept, rng)
 
     def other_warnings(self) -> list[str]:
@@ -90,6 +93,11 @@ def read_local(model: Local, inputs: RunInputs, store: Store) -> VarEstimates:
 
 
 def choose_local_bandwidth(request: LocalRequest, search: BandwidthSearch) -> BandwidthChoice:
+    design, _ = with_outliers(request.sample, request.options, {})
+    return _best_bandwidth(replace(request, sample=design), search)
+
+
+def _best_bandwidth(request: LocalRequest, search: BandwidthSearch) -> BandwidthChoice:
     model, design = request.model, request.sample
     if not is_closed_form(model, design) or model.stable:
         raise OptionError(
@@ -172,10 +180,13 @@ def estimate_local(request: LocalRequest) -> VarEstimates:
             "priors for smoothing bias."
         )
     with start_run(options) as run:
-        choose = partial(choose_local_bandwidth, request, BandwidthSearch(run.job()))
+        design, outliers = with_outliers(design, options, run.earlier)
+        request = replace(request, sample=design)
+        choose = partial(_best_bandwidth, request, BandwidthSearch(run.job()))
         weighting, settings = settle_weighting(
             len(design.values), design.presample, options, run.earlier, choose
         )
+        settings |= outliers
         if options.kernel is None or is_closed_form(model, design):
             inputs = _estimate_exactly(request, weighting, settings, run)
         else:

@@ -7,7 +7,7 @@ from dsgekit.estimation.weights import Weighting
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
-from dsgekit.var.draws import VarDraws
+from dsgekit.var.draws import VarDraws, triangular_roots
 from dsgekit.var.gibbs.moments import kronecker_sums, weighted_products
 from dsgekit.var.local.gibbs import LocalSampler
 from dsgekit.var.local.model import Local
@@ -46,6 +46,13 @@ class Structural(LocalSampler):
 
     def _keep(self, state: Arrays, name: str, values: Floats) -> None:
         state[name] = values if self._dated[name] else values[0]
+
+    def path(self, state: Arrays) -> VarDraws:
+        coefficients, impact, log_variance = (
+            state[name] if dated else np.repeat(state[name][None], len(self.y), axis=0)
+            for name, dated in self._dated.items()
+        )
+        return VarDraws(coefficients, triangular_roots(impact, log_variance))
 
     def start(self, rng: np.random.Generator) -> Arrays:
         state = super().start(rng)

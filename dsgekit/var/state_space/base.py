@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,16 @@ _RELATIVE_OFFSET = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class VolatileModel(VarModel):
+class StateSpaceModel(VarModel):
+    """student_t: give the errors a joint Student-t law, whose degrees of freedom are estimated.
+    The covariances are still those of the errors.
+    """
+
+    student_t: bool = field(default=False, metadata={"newer": True})
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolatileModel(StateSpaceModel):
     """components: of the normal mixture for the log of a squared shock, 7 or 10.
     offset: added to a squared shock before its log is taken. By default it is a millionth of the
         series' residual variance, so that units do not matter.
@@ -49,7 +58,7 @@ def make_mixture(model: VolatileModel, variances: Floats | float) -> Mixture:
 def least_squares(sample: Design, training: bool, columns: Any = slice(None)) -> tuple[Floats, ...]:
     """On these regressors: the coefficients by (regressor, equation), the residuals' mean square,
     and a root of (x'x)^-1."""
-    x, y = sample.x[:, columns], sample.y
+    x, y = sample.x[sample.usable][:, columns], sample.y[sample.usable]
     place = f"the {'training ' * training}sample, {sample.dates[0]} to {sample.dates[-1]}"
     advice = f"{'Raise training' if training else 'Use a longer sample'}, or drop lags or series."
     if len(x) < x.shape[1] + y.shape[1] + 2:
@@ -96,10 +105,24 @@ class StateSpaceSampler(Sampler):
     # The kept arrays that users see beside the VAR's own parameters, with their axes' labels.
     extras: Mapping[str, Mapping[str, Sequence[str]]] = {}
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.x, self.y = design, design.x, design.y
+    def __init__(self, design: Design, basis: Floats | None = None) -> None:
+        """Its regressors are the design's times `basis`."""
+        self.design, self._basis = design, basis
+        self.use_data(design.x, design.y)
         rows, columns = np.tril_indices(design.size, -1)
         self._below = rows * design.size + columns
+
+    def use_data(self, x: Floats, y: Floats) -> None:
+        self.x, self.y = x if self._basis is None else x @ self._basis, y
+
+    def path(self, state: Arrays) -> VarDraws:
+        arrays = self.record(state)
+
+        def by_date(name: str) -> Floats:
+            own, dated = arrays[name], self.kept[name][:1] == ("date",)
+            return own if dated else np.broadcast_to(own, (len(self.y), *own.shape))
+
+        return self.draws(by_date)
 
     @abstractmethod
     def steps(self) -> dict[str, Step]:

@@ -14,8 +14,7 @@ from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
 from dsgekit.var.draws import VarDraws
 from dsgekit.var.priors import Minnesota, conjugate_prior, require_plain_minnesota
-from dsgekit.var.spec import VarModel
-from dsgekit.var.state_space.base import Kept, StateSpaceSampler, Step
+from dsgekit.var.state_space.base import Kept, StateSpaceModel, StateSpaceSampler, Step
 from dsgekit.var.state_space.steps.distributions import InverseWishart
 from dsgekit.var.state_space.steps.hyperparameters import (
     as_hyperprior,
@@ -25,7 +24,7 @@ from dsgekit.var.state_space.steps.hyperparameters import (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Constant(VarModel):
+class Constant(StateSpaceModel):
     """A VAR with constant parameters, and independent priors for coefficients and covariance.
 
     prior: a `Minnesota`. Its shrinkage is where the chains start.
@@ -51,9 +50,8 @@ class ConstantSampler(StateSpaceSampler):
     warmup, sweeps, is_constant = 200, 4000, True
 
     def __init__(self, model: Constant, design: Design) -> None:
-        super().__init__(design)
         self._model, self._centring = model, design.centring()
-        self.x = design.x @ self._centring
+        super().__init__(design, self._centring)
         self.prior = conjugate_prior(model.prior, design, self._centring, 1.0)
         self._lagged = np.arange(len(design.regressors)) < design.size * design.lags
         self.extras = {"shrinkage": {}} if model.hyperprior else {}

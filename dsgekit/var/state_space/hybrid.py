@@ -112,7 +112,9 @@ class HybridSampler(StateSpaceSampler):
         self.width = width = len(design.regressors)
         variances = design.scales**2
         variances[:size] = (
-            autoregression_scales(design.values[:, :size], min(4, (len(design.values) - 4) // 2))
+            autoregression_scales(
+                design.typical_values[:, :size], min(4, (len(design.values) - 4) // 2)
+            )
             ** 2
         )
         self.mixture, self._variances = make_mixture(model, variances[:size]), variances[:size]

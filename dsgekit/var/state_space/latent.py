@@ -69,9 +69,8 @@ class LatentSampler(StateSpaceSampler):
     start_variance: Floats
 
     def __init__(self, model: CarrieroModel, design: Design) -> None:
-        super().__init__(design)
         self.centring, early = design.centring(), design.training_sample()
-        self.x = design.x @ self.centring
+        super().__init__(design, self.centring)
         self.prior = conjugate_prior(model.prior, design, self.centring, model.prior.shrinkage)
         first_lag = [*range(design.size), *[design.size * design.lags] * design.intercept]
         self.early_covariance = least_squares(early, True, first_lag)[1]

@@ -51,6 +51,8 @@ from dsgekit.var.state_space.steps.random_walks import (
 _PARTS = ("coefficients", "impact", "log_variance")
 _SCALES = dict(zip(_PARTS, ("coefficient_drift", "impact_drift", "volatility_drift"), strict=True))
 _TRIES_FOR_STABILITY = 20
+# Of a dummy's effect, in residual standard deviations, if the training sample has none of it.
+_DUMMY_SD = 50.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +101,21 @@ class Walk(NamedTuple):
     dof: float
 
 
+def _training_estimates(early: Design, design: Design) -> tuple[Floats, Floats, Floats, Any]:
+    """As `least_squares`, and which regressors they cover. The effect of a dummy that is zero
+    throughout the training sample gets a loose prior around zero instead."""
+    trained = early.x.any(axis=0)
+    trained[: design.size * design.lags] = True
+    known, covariance, root = least_squares(early, True, trained)
+    sizes = np.abs(design.x * design.row_scales[:, None]).max(axis=0)
+    slopes, spread = (
+        np.zeros((len(trained), design.size)),
+        np.diag(_DUMMY_SD / np.where(sizes > 0, sizes, 1)),
+    )
+    slopes[trained], spread[np.ix_(trained, trained)] = known, root
+    return slopes, covariance, spread, trained
+
+
 class PrimiceriSampler(StateSpaceSampler):
     """The state holds each part's path by (date, element), and as "PART root" the block-diagonal
     root of its steps' variance. Coefficients are on regressors that are orthonormal in the
@@ -107,13 +124,14 @@ class PrimiceriSampler(StateSpaceSampler):
     warmup, sweeps = 1500, 20000
 
     def __init__(self, model: Primiceri, design: Design) -> None:
-        super().__init__(design)
         self._model, early, size = model, design.training_sample(), design.size
-        slopes, covariance, self.spread = least_squares(early, True)
+        slopes, covariance, self.spread, trained = _training_estimates(early, design)
         impact, variances = triangular_parts(covariance)
-        self.x, self.mixture = design.x @ self.spread, make_mixture(model, variances)
+        super().__init__(design, self.spread)
+        self.mixture = make_mixture(model, variances)
         self._identities = np.tile(np.eye(size), (len(design.y), 1, 1))
         each = np.kron(covariance, np.eye(len(slopes)))
+        steps = np.kron(covariance, np.diag(np.where(trained, 1.0, _DUMMY_SD**-2)))
         # A log variance is twice a log s.d.
         unit = np.eye(size) * (1.0 if model.log_variance else 4.0)
 
@@ -132,7 +150,11 @@ class PrimiceriSampler(StateSpaceSampler):
         self.walks = {
             "coefficients": [
                 walk(
-                    slice(None), np.linalg.solve(self.spread, slopes).T.ravel(), 4 * each, each, dof
+                    slice(None),
+                    np.linalg.solve(self.spread, slopes).T.ravel(),
+                    4 * each,
+                    steps,
+                    dof,
                 )
             ],
             "impact": [

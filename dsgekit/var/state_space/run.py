@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 
 from dsgekit.data.dates import Date
 from dsgekit.errors import DsgekitWarning, OptionError
+from dsgekit.estimation.fat_tails import student_scales
 from dsgekit.estimation.harmonic_mean import NOTABLE_MCSE
 from dsgekit.estimation.options import KERNEL_OPTIONS, Options
 from dsgekit.estimation.running import start_run
@@ -22,8 +23,10 @@ from dsgekit.runs.store import Arrays
 from dsgekit.var.design import VarRequest
 from dsgekit.var.draws import VarDraws
 from dsgekit.var.estimates import Block
+from dsgekit.var.gibbs.augmentation import FREEDOM
 from dsgekit.var.gibbs.chains import estimate_by_chains
 from dsgekit.var.gibbs.estimates import ChainEstimates
+from dsgekit.var.outlier_scales import with_outliers
 from dsgekit.var.state_space.base import StateSpaceSampler
 from dsgekit.var.state_space.common_volatility import CommonSampler, CommonVolatility
 from dsgekit.var.state_space.constant import Constant, ConstantSampler
@@ -71,16 +74,17 @@ class StateSpaceEstimates(ChainEstimates):
         training = self.design.training
         return [
             f"explaining {self.design.span}" + f" after {training} for training" * bool(training),
-            self.sampler.in_words(),
+            self.sampler.in_words() + "; Student-t errors" * self.model.student_t,
         ]
 
     @functools.cached_property
     def extras(self) -> dict[str, xr.DataArray]:
+        tails: dict[str, Any] = {FREEDOM: {}} if self.model.student_t else {}
         return {
             name: self._whole[name].assign_coords(
                 {axis: list(labels) for axis, labels in axes.items()}
             )
-            for name, axes in self.sampler.extras.items()
+            for name, axes in {**self.sampler.extras, **tails}.items()
         }
 
     def posterior(self, dates: pd.Index) -> xr.Dataset:
@@ -119,20 +123,29 @@ class StateSpaceEstimates(ChainEstimates):
         def draws(moved: Arrays) -> VarDraws:
             return self.sampler.draws(lambda name: moved[name] if name in moved else last(name))
 
-        if not self.drifts:
-            return super()._ahead(block, periods, rng)
-        return list(map(draws, islice(self.sampler.ahead(last, rng), periods)))
+        if self.drifts:
+            path = list(map(draws, islice(self.sampler.ahead(last, rng), periods)))
+        else:
+            path = super()._ahead(block, periods, rng)
+        if not self.model.student_t:
+            return path
+        scales = student_scales(last(FREEDOM), periods, rng)[..., None, None]
+        return [own._replace(root=own.root * s) for own, s in zip(path, scales, strict=True)]
 
     def marginal_likelihood(self, seed: int) -> pd.Series:
         sampler, rows = self.sampler, np.arange(self.shape[0] * self.shape[1])
         if not isinstance(sampler, LatentSampler):
             raise self.lacks("marginal likelihood")
+        if self.model.student_t or self.design.missing.any():
+            raise OptionError("The marginal likelihood needs normal errors, and data without gaps.")
         arrays = {name: self.stored(name, self.last_date, rows) for name in sampler.blocks()}
         arrays["latent"] = np.stack(
             [self.stored("latent", date, rows) for date in self.chosen()], axis=1
         )
         draws = [{name: own[row] for name, own in arrays.items()} for row in rows]
         values = marginal_likelihoods(sampler, draws, self.shape[0], np.random.default_rng(seed))
+        # The sampler sees each outlier's row over its scale.
+        values[["chib", "harmonic_mean"]] -= self.design.size * np.log(self.design.row_scales).sum()
         if rough := [
             n for n in ("chib", "harmonic_mean") if not values[f"{n}_mcse"] < NOTABLE_MCSE
         ]:
@@ -205,7 +218,8 @@ def estimate_state_space(request: VarRequest) -> StateSpaceEstimates:
     if isinstance(model, Constant) and options.kernel is None:
         options = replace(options, kernel=Options.kernel)
     options.refuse([*KERNEL_OPTIONS, "bands"], f"a {model.name}, whose drift has a law of motion")
-    sampler = SAMPLERS[type(model)](model, request.sample)
     with start_run(options) as run:
-        inputs = estimate_by_chains(request, sampler, {}, run)
+        design, settings = with_outliers(request.sample, options, run.earlier)
+        sampler = SAMPLERS[type(model)](model, design)
+        inputs = estimate_by_chains(replace(request, sample=design), sampler, settings, run)
     return StateSpaceEstimates(model, inputs, run.store)
