@@ -65,6 +65,9 @@ _CORRELATIONS = {
 DATED = """heteroskedastic_shocks;
     var e; periods 2:3, 9; scales 3, 0; var e; periods 5:6; values 1.5;
     var u; periods 5, 12:40; values 0.1, 2; var w; periods 6:7; scales 0.5; end;"""
+OUTLIERS = "heteroskedastic_shocks; {} end;".format(
+    " ".join(f"var {shock}; periods 6, 7; scales 20, 4.5;" for shock in "euw")
+)
 DORMANT = "shocks; var w; stderr 0; end; heteroskedastic_shocks; var w; periods 4:5; values 2; end;"
 GIVEN = "filter_initial_state; k(0) = 3*a; k(-1) = b^2; y(0) = -1; end;"
 EARLY_GAPS = ((0, 0), (0, 1), (1, 0), (2, 0), (3, 1), (9, 1))
@@ -97,6 +100,7 @@ class Case(NamedTuple):
 _DATED, _BOTH = "heteroskedastic_filter", "diffuse_filter, heteroskedastic_filter"
 CASES = {
     "two_walks": Case(TWO_WALKS),
+    "outliers": Case(STATIONARY, _DATED, OUTLIERS + ERRORS + TIED_SHOCKS),
     "two_walks_gaps": Case(TWO_WALKS, gaps=EARLY_GAPS),
     "two_walks_tied_errors": Case(TWO_WALKS, blocks=TIED_ERRORS),
     "twice_integrated": Case(TWICE_INTEGRATED),

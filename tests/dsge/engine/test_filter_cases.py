@@ -15,6 +15,7 @@ from tests.dsge.engine.filter_cases import (
     ERRORS,
     GIVEN,
     STATIONARY,
+    TIED_SHOCKS,
     UNSEEN,
     Case,
     dynares_terms,
@@ -65,6 +66,18 @@ def test_smoothed_paths_pass_through_the_data(tmp_path, name):
         seen = data[series].notna().to_numpy()
         for path in states.sel(variable=series).transpose(..., "date").to_numpy():
             assert_allclose(path[seen], data[series][seen], atol=1e-8)
+
+
+def test_outliers_give_dynares_heteroskedastic_likelihood(tmp_path):
+    model, data = Case(STATIONARY, "order=1", ERRORS + TIED_SHOCKS).load(tmp_path)
+    scales = {data.index[5]: 20, data.index[6]: 4.5}
+    scaled, plain = (
+        dk.LocalPosterior(model, data, kernel=None, outliers=o) for o in (scales, None)
+    )
+    prior = plain.log_density(plain.initial) - model.log_likelihood(data).sum()
+    assert_allclose(
+        scaled.log_density(plain.initial) - prior, np.sum(DYNARE["outliers"]), rtol=1e-8
+    )
 
 
 def test_a_sub_sample_keeps_the_periods_of_the_data_file(tmp_path):
