@@ -164,3 +164,24 @@ def test_a_contest(ok, simulated):
 def test_mistakes(run, line, words):
     code, _, err = run(line)
     assert code and words in err and "Traceback" not in err
+
+
+def test_remedies_and_outliers_reach_the_estimator(ok, simulated):
+    flags = "--memory 3 --centre sample --bands robust --outliers 1990Q1=5,1991Q1:1991Q2=2"
+    ok(f"{simulated} {SHORT} --dates 1994Q4 --bandwidth 4 {flags} --out run")
+    fit = open_run("run")
+    assert [fit.settings[name] for name in ("memory", "centre", "bands")] == [3, "sample", "robust"]
+    assert fit.outliers().rename(str).to_dict() == {"1990Q1": 5, "1991Q1": 2, "1991Q2": 2}
+
+
+def test_a_var_on_data_up_to_today(ok, run):
+    data = dk.load_data("us_recent").loc["2005Q1":, ["dy_obs", "unemployment"]]
+    data.iloc[-1, 0] = np.nan
+    dk.save_table(data, "d.csv")
+    common = f"--data d.csv --lags 1 --no-plots {QUICK}"
+    assert "--outliers auto" in run(f"var {common} --dates 2019Q4 --out warned")[2]
+    assert "extreme" not in run(f"var {common} --dates 2019Q4 --outliers none --out kept")[2]
+    assert "outliers at 2020Q" in ok(f"var {common} --kernel none --outliers auto --out run")
+    assert "2026Q2" in ok("forecast run --nowcast") and "2026Q2" not in ok("forecast run")
+    said = ok(f"var constant {common} {SHORT} --set student_t=true --mask 2020Q2 --out t")
+    assert "Student-t errors" in said and "missing at 2020Q2; the sampler draws them" in said

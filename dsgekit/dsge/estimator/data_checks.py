@@ -83,5 +83,5 @@ def check_against_data(
             f"'{name}' has no values in the sample, and so is not observed." for name in empty
         ]
         found += _far_from_model(evaluator, sample, points)
-        found += extreme_dates(compiled, sample) if extremes else []
+        found += extreme_dates(spec, sample) if extremes else []
     return found

@@ -183,8 +183,9 @@ class DsgeEstimates(Estimates):
         return pd.concat(tables, names=["date", "mode"])
 
     def other_warnings(self) -> list[str]:
-        setup = self._setup
-        extreme = extreme_dates(setup.compiled, setup.sample) if may_overlook(self.settings) else []
+        extreme = (
+            extreme_dates(self._spec, self._setup.sample) if may_overlook(self.settings) else []
+        )
         return [*extreme, *messages.other_warnings(self.diagnostics(), self.failures)]
 
     def _differences_from_dynare(self) -> list[str]:

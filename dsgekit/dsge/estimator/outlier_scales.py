@@ -8,7 +8,7 @@ import numpy as np
 
 from dsgekit.dsge.engine.evaluator import CompiledModel, Evaluator
 from dsgekit.dsge.engine.heteroskedastic import with_outliers
-from dsgekit.dsge.model.likelihood import Sample
+from dsgekit.dsge.model.likelihood import Sample, observed_series
 from dsgekit.dsge.model.observation_equations import StateSpaceDraws
 from dsgekit.dsge.model.solved_draws import solve_draws
 from dsgekit.dsge.model.specification import Specification
@@ -30,18 +30,22 @@ _RANDOM_STARTS = 4
 
 
 def _in_the_data(
-    compiled: CompiledModel, sample: Sample, given: Collection[int] | None = None
+    spec: Specification, sample: Sample, given: Collection[int] | None = None
 ) -> Outliers:
-    shocks, year = partial(autoregression_shocks, compiled.data), periods_in_a_year(sample.dates)
-    return find_outliers(shocks, no_outliers(len(compiled.data)), year, given)
+    shocks = partial(autoregression_shocks, observed_series(spec, sample).to_numpy(float))
+    return find_outliers(
+        shocks, no_outliers(len(sample.frame)), periods_in_a_year(sample.dates), given
+    )
 
 
-def extreme_dates(compiled: CompiledModel, sample: Sample) -> list[str]:
-    """The warning, for dates that are not rescaled already."""
-    found = _in_the_data(compiled, sample)
-    if compiled.sizes:
-        found = found._replace(flagged=found.flagged & ~compiled.sizes.unusual().any(axis=1))
-    return extreme_dates_warning(found, list(sample.frame.index), list(sample.frame.columns))
+def extreme_dates(spec: Specification, sample: Sample) -> list[str]:
+    """The warning, for dates that are not rescaled already. It needs no solution of the model."""
+    found, index = _in_the_data(spec, sample), sample.frame.index
+    in_the_file = [period for dated in spec.calibration.heteroskedastic for period in dated.periods]
+    scaled = np.isin(sample.first_time + np.arange(len(index)), in_the_file)
+    scaled |= index.astype(str).isin(list(sample.outliers))
+    found = found._replace(flagged=found.flagged & ~scaled)
+    return extreme_dates_warning(found, list(index), list(sample.frame.columns))
 
 
 def model_outliers(
@@ -68,5 +72,5 @@ def model_outliers(
         smoothed[0] = np.nan
         return smoothed[:, None, :count]
 
-    start = _in_the_data(compiled, sample, given)
+    start = _in_the_data(spec, sample, given)
     return find_outliers(shocks, start, periods_in_a_year(sample.dates), given)
