@@ -301,7 +301,7 @@ class VarEstimates(Estimates):
                 values[..., lagged, : design.size], (block.wanted, design.lags, design.size)
             )
             states, certain = (
-                states[kept].reshape(len(kept), -1),
+                states[kept].reshape(len(kept), self.states),
                 np.empty((len(kept), self.states, 0)),
             )
             yield ForecastSystem(self.variables, self.shocks, states, certain, steps, known)

@@ -198,3 +198,15 @@ def test_gaps_that_cannot_be_drawn_are_refused():
         estimate(var.Constant(1, exogenous="x"), data)
     with pytest.raises(DataError, match=r"Only 0 dates .* are clear of gaps"):
         estimate(var.Local(1), WHOLE.assign(a=WHOLE["a"][::2]))
+
+
+@pytest.mark.filterwarnings("ignore:Values of")
+def test_gaps_go_with_the_other_options_of_a_local_var():
+    options = {"bandwidth": "auto", "bands": "robust", "outliers": "auto", "draws": 100}
+    fit, whole = (estimate(var.Local([1, 2]), data, **options) for data in (_with_gaps(), WHOLE))
+    assert (np.abs(fit.mean - whole.mean).mean() < whole.sd.mean()).all()
+    assert fit.constancy_test(39, workers=1, progress=False)["p_adjusted"].min() > 0.05
+    regression = estimate(var.Local(0), _with_gaps(), kernel=None)
+    assert_allclose(
+        regression.forecast(1, quantiles=None).squeeze(), _with_gaps().dropna().mean(), atol=0.02
+    )

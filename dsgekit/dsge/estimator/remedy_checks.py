@@ -1,6 +1,7 @@
 """Cheap checks of whether a run needs `memory`, `centre` or `bands`. Each compares modes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from dsgekit.dsge.modes.mode import Mode, laplace_shares
 from dsgekit.dsge.modes.mode_finder import ModeFinder
 from dsgekit.dsge.modes.optimiser import Optimiser
 from dsgekit.dsge.problem import EstimationProblem
+from dsgekit.errors import SolutionError
 from dsgekit.estimation import remedies
 from dsgekit.estimation.fat_tails import tail_allowance
 from dsgekit.estimation.smoothing_bias import twicing
@@ -37,7 +39,8 @@ class _DateChecks:
         )
         self._coordinates = Coordinates(problem.compiled.priors)
         self.finder = ModeFinder(self.evaluator, self._weighting.row(date))
-        starts = result["mode_location"].to_numpy()[:_MODES_FOLLOWED]
+        # Runs of the first two formats have only the modes' means.
+        starts = result.get("mode_location", result["mode_mean"]).to_numpy()[:_MODES_FOLLOWED]
         self.finder.start_from(self._coordinates.from_parameters(starts))
         self.finder.start_at_random(0, np.random.default_rng(0))
         mode = self.finder.modes[0]
@@ -105,14 +108,19 @@ def _check_date(
         "centre": checks.centre,
         "bands": checks.bands,
     }
+    # A check that finds no posterior, as a shorter sample may have none, must not cost the run.
     for name in lacking:
-        found[name] = ("parameter", each[name](rng))
+        found[name] = ("parameter", np.full(len(problem.names), np.nan))
+        with suppress(SolutionError):
+            found[name] = ("parameter", each[name](rng))
     if "bands" in lacking:
-        weighting, mode = problem.weighting, checks.finder.modes[0]
-        shocks = pooled_shocks(spec, checks.evaluator, weighting, date, mode)
-        count = twicing(weighting, date).observations
-        found["widening"] = ("shock", tail_allowance(shocks, weighting, count).widening(count))
         found["shock"] = [*spec.shocks, *(f"{name}'s error" for name in spec.observables)]
+        found["widening"] = ("shock", np.full(found.sizes["shock"], np.nan))
+        weighting, mode = problem.weighting, checks.finder.modes[0]
+        with suppress(SolutionError):
+            shocks = pooled_shocks(spec, checks.evaluator, weighting, date, mode)
+            count = twicing(weighting, date).observations
+            found["widening"] = ("shock", tail_allowance(shocks, weighting, count).widening(count))
     return found
 
 

@@ -233,14 +233,6 @@ class ModeFinder:
             self.start_at_random(_BATCH, rng)
         return self.result()
 
-    def improved(self, parameters: Floats, evaluations: int) -> Floats:
-        """The best parameters within so many evaluations of a search from these."""
-        start = self._coordinates.from_parameters(parameters)
-        if not (np.isfinite(start).all() and self._is_feasible(start)):
-            return parameters
-        best = climb_roughly(self._objective, start, self._spread / 3, evaluations)
-        return self._coordinates.to_parameters(best)
-
     def _are_joined(self, one: Mode, other: Mode) -> bool:
         """Whether the straight way between them keeps out of any deep valley."""
         floor = min(one.log_density, other.log_density) - _SHALLOW_VALLEY

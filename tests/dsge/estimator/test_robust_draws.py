@@ -122,3 +122,23 @@ def test_the_range_without_drift_is_that_of_the_twiced_estimate(bend_run):
     row = open_run(bend_run).without_drift(399, workers=1, progress=False).summary().iloc[0]
     twiced = 2 * _kernel(8) - _kernel(8 * np.sqrt(2))
     assert_allclose(row["sd"], np.linalg.norm(twiced), rtol=3.5 / np.sqrt(2 * 399))
+
+
+def test_a_contest_forecasts_from_the_corrected_estimate():
+    options = {"bandwidth": 8, "bands": "robust", "memory": 4, "centre": "sample"}
+    model, origins = model_from(LOOSE), list(map(str, BEND.index[118:120]))
+    entries = {"robust": dk.evaluate.Entry(model, **options)}
+    contest = dk.evaluate.compare(
+        entries, BEND, origins, periods=1, seed=1, workers=1, progress=False
+    )
+    row = estimate(model, BEND[:120], dates=origins[1], **options).summary().iloc[0]
+    plain = estimate(model, BEND[:120], dates=origins[1], bandwidth=8, sampler="mode").mean.iloc[
+        0, 0
+    ]
+    # A contest's chains have a quarter of the ESS.
+    error = 4.5 * np.sqrt(5) * row["mcse_mean"]
+    assert (
+        abs(contest.scores["mean"].sel(origin=origins[1]).item() - row["mean"])
+        < error
+        < abs(plain - row["mean"])
+    )
