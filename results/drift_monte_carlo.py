@@ -221,7 +221,7 @@ def coverage_figure(summary: pd.DataFrame) -> Figure:
         axis.axhspan(0.85, 0.95, color="0.92", zorder=0)
         axis.set_xticks(range(len(own)), own.index, rotation=30, ha="right")
         axis.set_title(model)
-    figure.axes[0].set_ylabel("coverage of 90% bands, with two standard errors")
+    figure.axes[0].set_ylabel("coverage of 90% bands, ± 2 s.e.")
     figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 

@@ -175,21 +175,20 @@ def test_the_t_posterior_is_that_of_quadrature_and_forecasts_have_its_tails():
     x = np.column_stack([np.ones(59), y[:-1]])
     scale = np.linalg.lstsq(x, y[1:])[1].item() / 57
     freedom, variance = np.geomspace(3, 100, 120)[:, None], np.geomspace(0.2, 30, 400)
-    logs = stats.t.logpdf(
-        y[1:, None, None], freedom, scale=np.sqrt(variance * (1 - 2 / freedom))
-    ).sum(axis=0)
+    logs = stats.t.logpdf(y[1:, None, None], freedom, scale=np.sqrt(variance)).sum(axis=0)
     logs += stats.invgamma.logpdf(variance, 1.5, scale=scale / 2) + stats.gamma.logpdf(
         freedom, 2, scale=10
     )
     weights = np.exp(logs - logs.max()) * freedom * variance
     table = fit.summary().droplevel("date")
-    for name, values in {"degrees_of_freedom": freedom, "var(y)": variance}.items():
+    for name, values in {
+        "degrees_of_freedom": freedom,
+        "var(y)": variance / (1 - 2 / freedom),
+    }.items():
         expected = (weights * values).sum() / weights.sum()
         assert abs(table["mean"][name] - expected) < 4.5 * table["mcse_mean"][name]
     paths = fit.forecast(1, quantiles="draws", draws=40_000).to_numpy().ravel()
-    tail = (
-        weights * 2 * stats.t.sf(5, freedom, scale=np.sqrt(variance * (1 - 2 / freedom)))
-    ).sum() / weights.sum()
+    tail = (weights * 2 * stats.t.sf(5, freedom, scale=np.sqrt(variance))).sum() / weights.sum()
     assert abs(np.mean(np.abs(paths) > 5) - tail) < 4.5 * np.sqrt(tail / len(paths))
 
 

@@ -2,6 +2,8 @@
 
 A Student-t error is a normal one times a scale of its date. Dividing that row by its
 scale leaves a normal VAR, so the sampler inside sees complete, normal data in either case.
+Its covariances are the t's scale matrices, which depend far less on the degrees of freedom than the
+errors' own covariances do, and so mix better.
 """
 
 from collections.abc import Sequence
@@ -15,14 +17,20 @@ from dsgekit.estimation.messages import spans
 from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
+from dsgekit.var.draws import VarDraws
 from dsgekit.var.gaps import Gaps, RowParameters
 from dsgekit.var.gibbs.sampler import Sampler
 
 FREEDOM = "degrees_of_freedom"
 # Their prior is Gamma(2, rate 0.1), on a grid that is even in logs. Under three, the errors'
-# variance, which is what the other parameters describe, would hardly be known.
+# variance, which is what users are shown, would hardly be known.
 _FREEDOMS = np.geomspace(3, 100, 120)
 _LOG_PRIOR = 2 * np.log(_FREEDOMS) - 0.1 * _FREEDOMS
+
+
+def with_error_covariance(draws: VarDraws, freedoms: Floats) -> VarDraws:
+    """From draws of the t's scale matrix."""
+    return draws._replace(root=draws.root * np.sqrt(freedoms / (freedoms - 2))[:, None, None])
 
 
 class Augmented(Sampler):
@@ -76,14 +84,12 @@ class Augmented(Sampler):
     def _draw_tails(self, state: Arrays, squares: Floats, rng: np.random.Generator) -> None:
         """The degrees of freedom with the scales integrated out, which mixes far better."""
         size, each = self._design.size, _FREEDOMS
-        constants = gammaln((each + size) / 2) - gammaln(each / 2) - size / 2 * np.log(each - 2)
+        constants = gammaln((each + size) / 2) - gammaln(each / 2) - size / 2 * np.log(each)
         logs = len(squares) * constants + _LOG_PRIOR
-        logs -= (each + size) / 2 * np.log1p(squares / (each[:, None] - 2)).sum(axis=1)
+        logs -= (each + size) / 2 * np.log1p(squares / each[:, None]).sum(axis=1)
         freedom = each[np.argmax(logs + rng.gumbel(size=len(logs)))]
         state[FREEDOM] = np.array(freedom)
-        state["scales"] = np.sqrt(
-            (freedom - 2 + squares) / rng.chisquare(freedom + size, len(squares))
-        )
+        state["scales"] = np.sqrt((freedom + squares) / rng.chisquare(freedom + size, len(squares)))
 
     def record(self, state: Arrays) -> Arrays:
         return self._inner.record(state)

@@ -23,11 +23,11 @@ from dsgekit.runs.store import Arrays
 from dsgekit.var.design import VarRequest
 from dsgekit.var.draws import VarDraws
 from dsgekit.var.estimates import Block
-from dsgekit.var.gibbs.augmentation import FREEDOM
+from dsgekit.var.gibbs.augmentation import FREEDOM, with_error_covariance
 from dsgekit.var.gibbs.chains import estimate_by_chains
 from dsgekit.var.gibbs.estimates import ChainEstimates
 from dsgekit.var.outlier_scales import with_outliers
-from dsgekit.var.state_space.base import StateSpaceSampler
+from dsgekit.var.state_space.base import Kept, StateSpaceSampler
 from dsgekit.var.state_space.common_volatility import CommonSampler, CommonVolatility
 from dsgekit.var.state_space.constant import Constant, ConstantSampler
 from dsgekit.var.state_space.hybrid import (
@@ -113,7 +113,11 @@ class StateSpaceEstimates(ChainEstimates):
         return [*self.sampler.warning_messages(), *super().other_warnings()]
 
     def _draw(self, date: Date, rows: Ints, rng: np.random.Generator) -> VarDraws:
-        return self.sampler.draws(lambda name: self.stored(name, date, rows))
+        return self._from_kept(lambda name: self.stored(name, date, rows))
+
+    def _from_kept(self, kept: Kept) -> VarDraws:
+        draws = self.sampler.draws(kept)
+        return with_error_covariance(draws, kept(FREEDOM)) if self.model.student_t else draws
 
     def _ahead(self, block: Block, periods: int, rng: np.random.Generator) -> list[VarDraws]:
         @functools.cache
@@ -121,7 +125,7 @@ class StateSpaceEstimates(ChainEstimates):
             return self.stored(name, self.last_date, block.rows[: block.wanted])
 
         def draws(moved: Arrays) -> VarDraws:
-            return self.sampler.draws(lambda name: moved[name] if name in moved else last(name))
+            return self._from_kept(lambda name: moved[name] if name in moved else last(name))
 
         if self.drifts:
             path = list(map(draws, islice(self.sampler.ahead(last, rng), periods)))
