@@ -203,7 +203,7 @@ def test_gaps_that_cannot_be_drawn_are_refused():
 @pytest.mark.filterwarnings("ignore:Values of")
 def test_gaps_go_with_the_other_options_of_a_local_var():
     options = {"bandwidth": "auto", "bands": "robust", "outliers": "auto", "draws": 100}
-    fit, whole = (estimate(var.Local([1, 2]), data, **options) for data in (_with_gaps(), WHOLE))
+    fit, whole = (estimate(var.Local(2), data, **options) for data in (_with_gaps(), WHOLE))
     assert (np.abs(fit.mean - whole.mean).mean() < whole.sd.mean()).all()
     assert fit.constancy_test(39, workers=1, progress=False)["p_adjusted"].min() > 0.05
     regression = estimate(var.Local(0), _with_gaps(), kernel=None)

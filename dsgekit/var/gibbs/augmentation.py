@@ -3,7 +3,7 @@
 A Student-t error is a normal one times a scale of its date. Dividing that row by its
 scale leaves a normal VAR, so the sampler inside sees complete, normal data in either case.
 Its covariances are the t's scale matrices, which depend far less on the degrees of freedom than the
-errors' own covariances do, and so mix better.
+errors' own covariances do, and so mix better; unless its prior pins them to least squares.
 """
 
 from collections.abc import Sequence
@@ -83,13 +83,15 @@ class Augmented(Sampler):
 
     def _draw_tails(self, state: Arrays, squares: Floats, rng: np.random.Generator) -> None:
         """The degrees of freedom with the scales integrated out, which mixes far better."""
-        size, each = self._design.size, _FREEDOMS
-        constants = gammaln((each + size) / 2) - gammaln(each / 2) - size / 2 * np.log(each)
+        size, each, less = self._design.size, _FREEDOMS, 2 * self._inner.pins_covariance
+        constants = gammaln((each + size) / 2) - gammaln(each / 2) - size / 2 * np.log(each - less)
         logs = len(squares) * constants + _LOG_PRIOR
-        logs -= (each + size) / 2 * np.log1p(squares / each[:, None]).sum(axis=1)
+        logs -= (each + size) / 2 * np.log1p(squares / (each[:, None] - less)).sum(axis=1)
         freedom = each[np.argmax(logs + rng.gumbel(size=len(logs)))]
         state[FREEDOM] = np.array(freedom)
-        state["scales"] = np.sqrt((freedom + squares) / rng.chisquare(freedom + size, len(squares)))
+        state["scales"] = np.sqrt(
+            (freedom - less + squares) / rng.chisquare(freedom + size, len(squares))
+        )
 
     def record(self, state: Arrays) -> Arrays:
         return self._inner.record(state)

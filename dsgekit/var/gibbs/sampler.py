@@ -23,6 +23,8 @@ class Sampler(ABC):
     kept: dict[str, tuple[str, ...]]
     # Whether nothing drifts, so that there is one estimate, dated at the sample's end.
     is_constant = False
+    # Whether its prior holds the variances' long-run levels near those of least squares.
+    pins_covariance = False
     # How many threads a sweep may use.
     threads = 1
     # The defaults: discarded sweeps of each chain, and later sweeps of all chains together.

@@ -27,7 +27,7 @@ _RELATIVE_OFFSET = 1e-6
 @dataclass(frozen=True, kw_only=True)
 class StateSpaceModel(VarModel):
     """student_t: give the errors a joint Student-t law, whose degrees of freedom are estimated.
-    The priors are for its scale matrices; the results give the errors' covariances.
+    Results give the errors' covariances, not the t's scale matrices.
     """
 
     student_t: bool = field(default=False, metadata={"newer": True})

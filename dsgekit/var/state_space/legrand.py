@@ -89,6 +89,8 @@ class Process(NamedTuple):
 class LegrandSampler(StateSpaceSampler):
     """The state holds paths by (date, element). A variance is "level" * exp("volatility")."""
 
+    pins_covariance = True
+
     def __init__(self, model: Legrand, design: Design) -> None:
         super().__init__(design)
         self._model, names, width = model, list(design.variables), len(design.regressors)

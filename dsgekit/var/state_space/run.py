@@ -117,7 +117,8 @@ class StateSpaceEstimates(ChainEstimates):
 
     def _from_kept(self, kept: Kept) -> VarDraws:
         draws = self.sampler.draws(kept)
-        return with_error_covariance(draws, kept(FREEDOM)) if self.model.student_t else draws
+        of_scales = self.model.student_t and not self.sampler.pins_covariance
+        return with_error_covariance(draws, kept(FREEDOM)) if of_scales else draws
 
     def _ahead(self, block: Block, periods: int, rng: np.random.Generator) -> list[VarDraws]:
         @functools.cache

@@ -127,7 +127,7 @@ def test_the_range_without_drift_is_that_of_the_twiced_estimate(bend_run):
 def test_a_contest_forecasts_from_the_corrected_estimate():
     options = {"bandwidth": 8, "bands": "robust", "memory": 4, "centre": "sample"}
     model, origins = model_from(LOOSE), list(map(str, BEND.index[118:120]))
-    entries = {"robust": dk.evaluate.Entry(model, **options)}
+    entries = {"robust": dk.evaluate.Entry(model, ess=400, **options)}
     contest = dk.evaluate.compare(
         entries, BEND, origins, periods=1, seed=1, workers=1, progress=False
     )
@@ -135,8 +135,7 @@ def test_a_contest_forecasts_from_the_corrected_estimate():
     plain = estimate(model, BEND[:120], dates=origins[1], bandwidth=8, sampler="mode").mean.iloc[
         0, 0
     ]
-    # A contest's chains have a quarter of the ESS.
-    error = 4.5 * np.sqrt(5) * row["mcse_mean"]
+    error = 4.5 * np.sqrt(2) * row["mcse_mean"]
     assert (
         abs(contest.scores["mean"].sel(origin=origins[1]).item() - row["mean"])
         < error
