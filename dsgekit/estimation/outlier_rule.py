@@ -22,6 +22,8 @@ _SPELL_YEARS = 2, 3
 _SMALLER_TWO_THIRDS = 0.55
 # A series that stands still for years, as a rate at its floor, keeps this share of its usual s.d.
 _LOWEST_SHARE = 0.25
+# With fewer rows for each series, their covariance is too rough to show a joint outlier.
+_ROWS_FOR_A_COVARIANCE = 8
 _FEWEST_SHOCKS, _MOST_ROUNDS = 20, 6
 
 Flags = NDArray[np.bool_]
@@ -132,6 +134,19 @@ def clear_of(flagged: ArrayLike, lags: int) -> Flags:
     return np.convolve(np.asarray(flagged, float), np.ones(lags + 1))[: np.size(flagged)] == 0
 
 
+def with_joint_view(errors: Floats, usual: Flags) -> Floats:
+    """As `Shocks`: each series' own error, and that given the series before it. A shock can be far
+    out for the gap between two series, and hardly so for either."""
+    seen = np.flatnonzero(np.nan_to_num(errors).any(axis=0))
+    clean = errors[usual & ~np.isnan(errors[:, seen]).any(axis=1)][:, seen]
+    if len(seen) < 2 or len(clean) < _ROWS_FOR_A_COVARIANCE * len(seen):
+        return errors[:, None]
+    squares, joint = clean.T @ clean, np.full(errors.shape, np.nan)
+    root = np.linalg.cholesky(squares + 1e-6 * np.diag(squares.diagonal() + 1e-300))
+    joint[:, seen] = errors[:, seen] @ np.linalg.inv(root).T
+    return np.stack([errors, joint], axis=1)
+
+
 def autoregression_shocks(values: Floats, found: Outliers) -> Floats:
     """As `Shocks`: the errors of each series' own AR(2), for data whose model is dear to fit."""
     errors = np.full(values.shape, np.nan)
@@ -142,4 +157,4 @@ def autoregression_shocks(values: Floats, found: Outliers) -> Floats:
             own = series[2:] - x @ np.linalg.lstsq(x[rows], series[2:][rows])[0]
             # What rounding leaves of an exact rule, such as a trend, is no shock.
             errors[2:, k] = own * (np.nanstd(own) > 1e-9 * np.nanmax(np.abs(series)))
-    return errors[:, None]
+    return with_joint_view(errors, ~found.flagged)

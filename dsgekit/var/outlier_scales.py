@@ -15,6 +15,7 @@ from dsgekit.estimation.outlier_rule import (
     find_outliers,
     no_outliers,
     periods_in_a_year,
+    with_joint_view,
 )
 from dsgekit.estimation.outliers import extreme_dates_warning, scales_of, settle_outliers
 from dsgekit.numerics.jit import Floats
@@ -22,12 +23,9 @@ from dsgekit.var.design import Design, require_usable
 from dsgekit.var.priors import Minnesota, conjugate_prior
 
 _SHRINKAGE = 0.3
-# With fewer rows for each variable, their covariance is too rough to show a joint outlier.
-_ROWS_FOR_A_COVARIANCE = 8
 
 
 def _shocks(design: Design, found: Outliers) -> Floats:
-    """Each series' own error, and that given the series before it."""
     lags, size = design.presample, design.size
     # An outlier among the regressors would bend the fit towards the next date, and so hide it.
     rows = clear_of(found.flagged, lags)[lags:] & design.usable
@@ -43,11 +41,7 @@ def _shocks(design: Design, found: Outliers) -> Floats:
     errors = rest - x @ np.linalg.solve(
         x[rows].T @ x[rows] + prior.precision, x[rows].T @ rest[rows]
     )
-    views = [errors]
-    if size > 1 and rows.sum() >= _ROWS_FOR_A_COVARIANCE * size:
-        root = np.linalg.cholesky(prior.scale + errors[rows].T @ errors[rows])
-        views.append(np.linalg.solve(root, errors.T).T)
-    shocks = np.where(design.usable[:, None, None], np.stack(views, axis=1), np.nan)
+    shocks = with_joint_view(np.where(design.usable[:, None], errors, np.nan), rows)
     return np.pad(shocks, ((lags, 0), (0, 0), (0, 0)), constant_values=np.nan)
 
 

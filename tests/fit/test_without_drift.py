@@ -89,6 +89,7 @@ def test_signs_give_each_samples_median_response(var_fit):
 
 
 @pytest.mark.filterwarnings("ignore:'y' has mean")
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_a_fit_in_another_mode_gets_a_warning():
     model = model_from("""
         var y; varexo e; parameters a; a = 1; varobs y;

@@ -177,6 +177,7 @@ def test_exogenous_series_need_their_future():
 
 @pytest.mark.filterwarnings("ignore:Chains are too short")
 @pytest.mark.parametrize("model", [Local(), Local([1, 3]), Local(drifting_mean=False)])
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_an_earlier_origin_sees_nothing_later(model):
     altered = US.copy()
     altered.loc["1990Q1":] *= 3

@@ -141,6 +141,7 @@ def test_swaps_do_not_hide_chains_that_never_change_mode(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:The innovations at 1995Q1")
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_anchors_crowd_around_an_outlier():
     data = _drifting_mean(80)
     data.iloc[60] = 60

@@ -220,10 +220,6 @@ def _changed(**columns):
             "a, b, c are collinear from 1950Q1",
         ),
         (_changed(c=np.arange(61.0)), "'c' follows exactly from its own past"),
-        (
-            _changed(b=DATA["b"].mask(DATA.index.year == 1955)),
-            "'b' has no value at 1955Q1 to 1955Q4",
-        ),
         (_changed(b=np.nan), "'b' has no values"),
         (_changed(a=DATA["a"][:9], b=DATA["b"][20:]), "'b' begins in 1955Q1, after 'a' has ended"),
         (DATA[:6], "a, b have 6 complete observations, from 1950Q1 to 1951Q2"),

@@ -44,6 +44,7 @@ def _coverage(samples, name, truth, **design):
     ],
     ids=["fast drift", "fat tails"],
 )
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_they_cover_where_the_posteriors_do_not(samples, name, truth, design):
     plain, robust = _coverage(samples, name, truth, **design)
     error = 3 * np.sqrt(0.09 / (2 * samples))
@@ -65,6 +66,7 @@ def test_coefficients_are_those_of_the_twiced_kernel(tmp_path):
     assert whole.summary(dates=fit.dates).equals(fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_they_reach_responses_and_changes():
     data = _sample(np.random.default_rng(1), freedom=3)
     plain, robust = (estimate(var.Local(1), data, bands=b) for b in ("posterior", "robust"))
@@ -107,6 +109,7 @@ def test_other_vars_and_remedies_are_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_fat_tails_do_not_pass_for_change():
     rng, called = np.random.default_rng(0), {"posterior": [], "robust": []}
     for _ in range(300):

@@ -169,6 +169,7 @@ WITH_2020 = (
         "Hybrid",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The shocks at .* are extreme")
 def test_levels_and_the_pandemic(name, data, length):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "With regressors of this size")
