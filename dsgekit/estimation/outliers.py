@@ -113,6 +113,6 @@ def extreme_dates_warning(
         f"The shocks at {', '.join(listed[:8])}{', ...' * (len(listed) > 8)} are extreme, up to "
         f"{sizes.max():.0f} standard deviations in '{names[sizes.max(axis=0).argmax()]}', and will "
         "distort the estimates for years around. Give outliers='auto' (--outliers auto) or their "
-        f"dates to scale them, or mask={listed[:8]} in load_data (--mask {','.join(listed[:8])}) to "
-        "drop them. outliers=False (--outliers none) keeps them as they are."
+        f"dates to scale them, or mask={listed[:8]} in load_data (--mask {','.join(listed[:8])}) "
+        "to drop them. outliers=False (--outliers none) keeps them as they are."
     ]
