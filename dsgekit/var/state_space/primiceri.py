@@ -104,7 +104,7 @@ class Walk(NamedTuple):
 def _training_estimates(early: Design, design: Design) -> tuple[Floats, Floats, Floats, Any]:
     """As `least_squares`, and which regressors they cover. The effect of a dummy that is zero
     throughout the training sample gets a loose prior around zero instead."""
-    trained = early.x.any(axis=0)
+    trained = np.count_nonzero(early.x, axis=0) > 0
     trained[: design.size * design.lags] = True
     known, covariance, root = least_squares(early, True, trained)
     sizes = np.abs(design.x * design.row_scales[:, None]).max(axis=0)
