@@ -16,6 +16,8 @@ HERE = Path(__file__).parent
 # Draws and finished replications, so that a script resumes. It is not committed.
 WORK = Path(os.environ.get("DSGEKIT_RESULTS_WORK", HERE.parent / "runs" / "results"))
 ALONE = {"workers": 1, "progress": False}
+# For a VAR's Gibbs sampler at an origin of a contest. The chain doubles until it has this ESS.
+CONTEST_CHAINS = {"chains": 1, "ess": 100, "warmup": 500, "draws": 500, "thin": 3}
 
 
 def output(script: str, name: str) -> Path:

@@ -12,8 +12,8 @@ DATES = ["1990Q1", "1995Q1", "2000Q1", "2003Q1", "2006Q1", "2009Q1", "2012Q3"]
 SHOWN = ["theta_R", "theta_Pi", "theta_Y", "sd_eta_R", "rho_B", "sd_eta_B", "sd_eta_ZF", "phi_Z"]
 RESPONSES = {"eta_R": ["v", "piz", "r", "q"], "eta_B": ["v", "c", "r", "i"]}
 MODELS = {
-    "fixed": Entry("compass", kernel=None, draws=80),
-    "drifting": Entry("compass", scaling="thesis", draws=80),
+    "fixed": Entry("compass", kernel=None),
+    "drifting": Entry("compass", scaling="thesis"),
 }
 
 

@@ -12,9 +12,9 @@ from dsgekit.evaluate import Entry
 DATES = ["1975Q1", "1982Q1", "1995Q1", "2000Q1", "2004Q1", "2007Q1", "2009Q1", "2011Q4", "2014Q2"]
 SHOWN = ["sd_eta_om", "zeta_spb", "rho_om", "SP", "sd_eta_b", "r_pi", "r_y", "rho", "sd_eta_r"]
 MODELS = {
-    "no frictions": Entry("smets_wouters", kernel=None, draws=150),
-    "fixed": Entry("financial_frictions", kernel=None, draws=150),
-    "drifting": Entry("financial_frictions", scaling="thesis", draws=150),
+    "no frictions": Entry("smets_wouters", kernel=None),
+    "fixed": Entry("financial_frictions", kernel=None),
+    "drifting": Entry("financial_frictions", scaling="thesis"),
 }
 
 # Two places where the thesis prints something other than our model file has.

@@ -1,23 +1,18 @@
 """Petrova (2016), Tables 12 and 15."""
 
-from common import WORK, draw, save_contest
+from common import CONTEST_CHAINS, WORK, draw, save_contest
 
 import dsgekit as dk
 from dsgekit.evaluate import Autoregression, Entry, RandomWalk
 
 SMALL = ["dy_obs", "infl_obs", "r_obs"]
 MODELS = {
-    "drifting": Entry("smets_wouters", scaling="thesis", draws=250),
-    "fixed": Entry("smets_wouters", kernel=None, draws=250),
+    "drifting": Entry("smets_wouters", scaling="thesis"),
+    "fixed": Entry("smets_wouters", kernel=None),
     "BVAR": Entry(dk.var.Local([1, 2, 3, 4], prior=dk.var.Minnesota("auto")), kernel=None),
     # The data begin in 1954Q3, so one lag and 39 quarters of training lie before 1964Q3.
     "Primiceri": Entry(
-        dk.var.Primiceri(1, variables=SMALL, training=39),
-        start="1954Q3",
-        chains=1,
-        warmup=1000,
-        draws=250,
-        thin=8,
+        dk.var.Primiceri(1, variables=SMALL, training=39), start="1954Q3", **CONTEST_CHAINS
     ),
     "AR": Autoregression(),
     "random walk": RandomWalk(),

@@ -6,23 +6,26 @@ python results/up_to_today.py FRED_QD.csv
 import sys
 
 import pandas as pd
-from common import WORK, draw, save, save_convergence
+from common import CONTEST_CHAINS, WORK, draw, save, save_convergence
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
 
 FOLDER, DATES = WORK / "up_to_today", ["2014Q1", "2017Q1", "2019Q4"]
 SMALL = ["dy_obs", "infl_obs", "r_obs"]
-CHAINS = {"chains": 1, "warmup": 500, "draws": 250, "thin": 4}
 PRIMICERI = {"variables": SMALL, "training": 40}
 MODELS = {
     "Smets-Wouters": Entry("smets_wouters", outliers=False),
     "Smets-Wouters, outliers": Entry("smets_wouters", outliers="auto"),
     "local VAR": Entry(dk.var.Local(2, variables=SMALL), outliers=False),
     "local VAR, outliers": Entry(dk.var.Local(2, variables=SMALL), outliers="auto"),
-    "Primiceri": Entry(dk.var.Primiceri(2, **PRIMICERI), outliers=False, **CHAINS),
-    "Primiceri, outliers": Entry(dk.var.Primiceri(2, **PRIMICERI), outliers="auto", **CHAINS),
-    "Primiceri, Student-t": Entry(dk.var.Primiceri(2, student_t=True, **PRIMICERI), **CHAINS),
+    "Primiceri": Entry(dk.var.Primiceri(2, **PRIMICERI), outliers=False, **CONTEST_CHAINS),
+    "Primiceri, outliers": Entry(
+        dk.var.Primiceri(2, **PRIMICERI), outliers="auto", **CONTEST_CHAINS
+    ),
+    "Primiceri, Student-t": Entry(
+        dk.var.Primiceri(2, student_t=True, **PRIMICERI), **CONTEST_CHAINS
+    ),
 }
 
 

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import WORK, draw, output, save_contest
+from common import CONTEST_CHAINS, WORK, draw, output, save_contest
 
 import dsgekit as dk
 from dsgekit import var
@@ -16,9 +16,8 @@ MEDIUM = [
     *["CPIAUCSL", "PNFIx", "PCECC96", "UNRATE", "INDPRO", "AWHMAN", "COMPRNFB", "PPIACO"],
     *["PCECTPI", "PPICMM", "BAA10YM", "S&P 500", "PAYEMS", "HOUST"],
 ]
-CHAINS = {"chains": 1, "warmup": 600, "draws": 300, "thin": 8}
 # The local Gibbs samplers forget their start within a few sweeps.
-GIBBS = {"chains": 1, "warmup": 25, "draws": 300}
+GIBBS = CONTEST_CHAINS | {"warmup": 25, "draws": 300, "thin": 1}
 
 
 def differences(path: str) -> pd.DataFrame:
@@ -42,13 +41,15 @@ MODELS = {
     "local": local(SMALL, 0.3),
     "local, constant mean": Entry(local(SMALL, 0.3, drifting_mean=False), **GIBBS),
     "local, constant covariance": Entry(local(SMALL, 0.3, drifting_covariance=False), **GIBBS),
-    "Primiceri": Entry(var.Primiceri(1, variables=SMALL, training=30), **CHAINS),
+    "Primiceri": Entry(var.Primiceri(1, variables=SMALL, training=30), **CONTEST_CHAINS),
     "Primiceri, constant mean": Entry(
-        var.Primiceri(1, variables=SMALL, training=30, drifting_mean=False), **CHAINS
+        var.Primiceri(1, variables=SMALL, training=30, drifting_mean=False), **CONTEST_CHAINS
     ),
-    "Legrand": Entry(var.Legrand(1, variables=SMALL), **CHAINS),
-    "common volatility": Entry(var.CommonVolatility(1, variables=SMALL, training=30), **CHAINS),
-    "hybrid": Entry(var.Hybrid(1, variables=SMALL), **CHAINS),
+    "Legrand": Entry(var.Legrand(1, variables=SMALL), **CONTEST_CHAINS),
+    "common volatility": Entry(
+        var.CommonVolatility(1, variables=SMALL, training=30), **CONTEST_CHAINS
+    ),
+    "hybrid": Entry(var.Hybrid(1, variables=SMALL), **CONTEST_CHAINS),
     "medium fixed": Entry(local(MEDIUM, 0.2), kernel=None),
     "medium local": local(MEDIUM, 0.2),
     "large fixed": Entry(local(None, 0.11), kernel=None),
