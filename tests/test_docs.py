@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import dsgekit as dk
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -48,6 +48,6 @@ def _shown(cell):
 
 
 def test_the_interface_page_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "interface.md").read_text()))
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "reference" / "interface.md").read_text()))
     for module in (dk, dk.var, dk.evaluate, dk.plots):
         assert set(module.__all__) - {"var", "evaluate", "plots"} <= listed

@@ -1,4 +1,4 @@
-"""Which dates' shocks are outliers, and by what factor. docs/recent-data.md gives the rule."""
+"""Which dates' shocks are outliers, and by what factor. docs/methods/outliers.md has the rule."""
 
 import math
 from collections.abc import Callable, Collection

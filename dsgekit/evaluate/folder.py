@@ -1,4 +1,4 @@
-"""Where a contest keeps its forecasts. docs/run-folders.md describes the format."""
+"""Where a contest keeps its forecasts. docs/reference/folders.md describes the format."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""What differs between operating systems and file systems. docs/machines.md has the user's view.
+"""What differs between operating systems and file systems.
 
-Each file stands alone.
+Each file stands alone. docs/reference/platforms.md has the user's view.
 """

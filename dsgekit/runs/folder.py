@@ -1,4 +1,4 @@
-"""The run folder. docs/run-folders.md describes its format."""
+"""The run folder. docs/reference/folders.md describes its format."""
 
 import hashlib
 import json

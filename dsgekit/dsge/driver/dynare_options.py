@@ -1,7 +1,7 @@
 """Dynare's options, commands and blocks, sorted by what they do to the posterior.
 
-Whatever is not listed here is not taken to be harmless. docs/dynare-projects.md has the same lists
-in words. An option is known by its name in a command, and by its field of `options_`.
+Whatever is not listed here is not taken to be harmless. docs/reference/dynare-options.md has the
+same lists in words. An option is known by its name in a command, and by its field of `options_`.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Compares a model's solution or posterior with another program's.
 
-docs/dynare-projects.md has the format of the references.
+docs/how-to/dynare-projects.md has the format of the references.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""One date's result for a DSGE model, as it is stored. docs/run-folders.md describes it."""
+"""One date's result for a DSGE model, as it is stored. docs/reference/folders.md describes it."""
 
 import json
 from collections.abc import Callable, Sequence

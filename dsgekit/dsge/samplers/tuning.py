@@ -1,4 +1,4 @@
-"""The tuning constants of the default sampler, under the five steps of docs/estimation.md.
+"""The tuning constants of the default sampler, under the five steps of docs/methods/sampler.md.
 
 They set how fast it is, not what it converges to; but a change to any of them changes the draws
 that a seed gives. Those that are compiled into NUTS are in nuts.py.

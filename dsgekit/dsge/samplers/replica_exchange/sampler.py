@@ -24,7 +24,7 @@ from dsgekit.runs.progress import within
 def sample_by_replica_exchange(
     problem: EstimationProblem, dates: Sequence[int], sampling: SamplerSettings, job: Job
 ) -> None:
-    """The steps are numbered as in docs/estimation.md."""
+    """The steps are numbered as in docs/methods/sampler.md."""
     with job.reporter.stage("Finding modes") as report:
         # 1. Modes.
         search = ModeSearch(problem, dates, job)
