@@ -24,6 +24,11 @@ jobs:
       - run: bash .ci/run
         env:
           NEWEST_PYTHON: ${{ steps.newest.outputs.python-path }}
+          SITE: site
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: site
 
   # The small job and the kernels' tests. macos-latest has Apple silicon.
   systems:
