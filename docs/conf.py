@@ -56,6 +56,7 @@ myst_dmath_allow_digits = False  # as on GitHub, "$5 and $6" is text
 myst_dmath_allow_space = False
 myst_dmath_double_inline = True
 default_role = "code"
+smartquotes = False  # quotes and dashes in help texts are meant to be typed
 highlight_language = "text"
 maximum_signature_line_length = 200
 toc_object_entries_show_parents = "hide"

@@ -13,9 +13,9 @@ _VALUES = {"int": "INTEGER", "float": "NUMBER", "Path": "PATH"}
 
 
 def _as_text(help_text: str) -> str:
-    """Help is plain text but for `code`. Flags become code, lest their dashes be typeset."""
+    """Help is plain text but for `code`. Flags become code too."""
     parts = re.split(r"(`[^`]+`|(?<![\w-])--[a-z][\w-]*)", help_text)
-    parts[::2] = [re.sub(r"([\\*_|`@])", r"\\\1", part) for part in parts[::2]]
+    parts[::2] = [re.sub(r"([\\*_|`@:])", r"\\\1", part) for part in parts[::2]]
     parts[1::2] = [rf"\ ``{part.strip('`')}``\ " for part in parts[1::2]]
     return "".join(parts).removeprefix("\\ ").removesuffix("\\ ")
 

@@ -25,7 +25,11 @@ def _entry(code: str) -> dict[str, str] | None:
     if found := _PYTHON.fullmatch(code):
         return {"refdomain": "py", "reftype": "obj", "reftarget": HOLDERS[found[1]] + found[2]}
     if found := _COMMAND.fullmatch(code):
-        return {"refdomain": "std", "reftype": "doc", "reftarget": f"/reference/commands/{found[1]}"}
+        return {
+            "refdomain": "std",
+            "reftype": "doc",
+            "reftarget": f"/reference/commands/{found[1]}",
+        }
     return None
 
 
