@@ -7,7 +7,19 @@ from collections.abc import Hashable, Iterable, Sequence
 
 
 class DsgekitError(Exception):
-    """Something in the user's input is wrong. The message says what, where and what to try."""
+    """Something in the user's input is wrong. The message says what, where and what to try.
+
+    Mistakes in model files, data, options and run folders all raise it, and so does a model that
+    has no solution at the values given.
+
+    Examples
+    --------
+    >>> try:
+    ...     dk.load_model("smets_wouter")
+    ... except dk.DsgekitError as error:
+    ...     print(error)
+    There is no model file or bundled model 'smets_wouter'. Did you mean 'smets_wouters'?
+    """
 
 
 class ModelError(DsgekitError):
@@ -31,7 +43,17 @@ class RunError(DsgekitError):
 
 
 class DsgekitWarning(UserWarning):
-    """The result stands, but the user should know something about it."""
+    """The result stands, but the user should know something about it.
+
+    Whatever dsgekit ignores, guesses or doubts gives this warning, if it could change a number.
+
+    Examples
+    --------
+    To stop a script at the first one:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", dk.DsgekitWarning)
+    """
 
 
 # A name in quotes, a list of names, or a word that holds a digit or a file's ending.

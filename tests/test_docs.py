@@ -19,7 +19,7 @@ PAGES = sorted(
     for path in ROOT.glob(pattern)
 )
 # tests/test_docstring_examples.py runs the examples of this page.
-SLOW = ROOT / "docs" / "reference" / "python.md"
+REFERENCE = ROOT / "docs" / "reference" / "python.md"
 
 
 def _name(page):
@@ -77,7 +77,7 @@ def python_examples(page):
 
 @pytest.mark.filterwarnings("ignore::dsgekit.DsgekitWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page != SLOW and python_examples(page)], ids=_name
+    "page", [page for page in PAGES if page != REFERENCE and python_examples(page)], ids=_name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -17,9 +17,11 @@ from dsgekit.errors import OptionError, require_known
 @dataclass(frozen=True)
 class DataOptions:
     data: Annotated[
-        list[str] | None, Option(help="A file or a bundled set. Repeat it to merge.")
+        list[str] | None, Option(help="A data file or a bundled set. Repeat it to merge.")
     ] = None
-    sample: Annotated[str | None, Option(help="FIRST:LAST. Default: all the data.")] = None
+    sample: Annotated[
+        str | None, Option(help="The dates to use, as FIRST:LAST. Default: all the data.")
+    ] = None
     start: Annotated[
         str | None,
         Option(
@@ -87,7 +89,9 @@ class DataOptions:
 class ModelDataOptions(DataOptions):
     data: Annotated[
         list[str] | None,
-        Option(help="A file or a bundled set. Repeat it to merge. Default: the model's datafile."),
+        Option(
+            help="A data file or a bundled set. Repeat it to merge. Default: the model's datafile."
+        ),
     ] = None
 
 

@@ -14,8 +14,8 @@ from dsgekit.errors import OptionError
 
 def change(
     run: RunOptions,
-    first: Annotated[str, Argument(help="A date.")],
-    second: Annotated[str, Argument(help="Another date.")],
+    first: Annotated[str, Argument(help="The date to compare from.")],
+    second: Annotated[str, Argument(help="The date to compare it with.")],
     of: Annotated[
         Literal[
             "parameters",
@@ -32,11 +32,13 @@ def change(
     ] = "parameters",
     shock: shared.Shocks = None,
     variable: Annotated[
-        list[str] | None, Option(help="Variables, or parameters; with commas.")
+        list[str] | None, Option(help="The variables or parameters to compare, with commas.")
     ] = None,
-    size: Annotated[str | None, Option(help="Of the shock: sd, unit or a number.")] = None,
+    size: Annotated[str | None, Option(help="The shock's size: sd, unit or a number.")] = None,
     periods: Annotated[int | None, Option(help="How many periods of responses.")] = None,
-    horizon: Annotated[list[str] | None, Option(help="With commas; inf is unconditional.")] = None,
+    horizon: Annotated[
+        list[str] | None, Option(help="Forecast horizons, with commas; inf is unconditional.")
+    ] = None,
     seed: shared.RunSeed = None,
     out: shared.TableFile = None,
 ) -> None:
@@ -68,7 +70,9 @@ def change(
 def constancy(
     *,
     run: RunPath,
-    replications: Annotated[int, Option(help="Samples simulated with fixed parameters.")] = 199,
+    replications: Annotated[
+        int, Option(help="How many samples to simulate with fixed parameters.")
+    ] = 199,
     drifting_shocks: Annotated[
         bool,
         Option(

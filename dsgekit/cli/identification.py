@@ -38,7 +38,11 @@ class RunOptions:
         str | None, Option(help="FILE or FILE:SERIES: a proxy for the shock of --identify.")
     ] = None
     proxy_bandwidth: Annotated[
-        float | None, Option(help="In periods; inf pools all dates. Default: the run's.")
+        float | None,
+        Option(
+            help="The kernel's width for the proxy, in periods; inf pools all dates. Default: "
+            "the run's."
+        ),
     ] = None
 
     def open(self) -> "dk.Fit":

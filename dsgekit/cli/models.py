@@ -99,13 +99,17 @@ def solve(
 
 def simulate(
     model: ModelOptions,
-    periods: Annotated[int | None, Option(help="Default: as many as the paths have.")] = None,
+    periods: Annotated[
+        int | None, Option(help="How many periods. Default: as many as --paths has rows.")
+    ] = None,
     paths: Annotated[
         str | None, Option(help="A data file with a column for each drifting parameter.")
     ] = None,
     start: Annotated[str | None, Option(help="The first date. Default: 2000Q1.")] = None,
     variable: shared.Variables = None,
-    seed: Annotated[int | None, Option(help="Default: a fresh one.")] = None,
+    seed: Annotated[
+        int | None, Option(help="For the random numbers. Default: a fresh one.")
+    ] = None,
     out: shared.TableFile = None,
 ) -> None:
     """Simulate data, at the calibration or along paths of the parameters."""

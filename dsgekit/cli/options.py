@@ -18,16 +18,23 @@ Dates = Annotated[
         "--dates", "--date", help="Dates or spans FIRST:LAST[:STEP], with commas. Default: all."
     ),
 ]
-Shocks = Annotated[list[str] | None, Option("--shock", help="Names, with commas. Default: all.")]
+Shocks = Annotated[
+    list[str] | None, Option("--shock", help="The shocks, with commas. Default: all.")
+]
 Variables = Annotated[
-    list[str] | None, Option("--variable", help="Names, with commas. Default: the observables.")
+    list[str] | None,
+    Option("--variable", help="The variables, with commas. Default: the observables."),
 ]
 Draws = Annotated[int, Option(help="How many posterior draws to use at each date.")]
 TableFile = Annotated[
     Path | None, Option("--out", help="Save the table as .csv or .tex, instead of printing it.")
 ]
-RunSeed = Annotated[int | None, Option("--seed", help="Default: the run's.")]
-NewSeed = Annotated[int | None, Option("--seed", help="Default: one is drawn, and stored.")]
+RunSeed = Annotated[
+    int | None, Option("--seed", help="For the random numbers. Default: the run's.")
+]
+NewSeed = Annotated[
+    int | None, Option("--seed", help="For the random numbers. Default: one is drawn, and stored.")
+]
 
 
 Memory = Annotated[
@@ -47,22 +54,40 @@ def _outliers(items: list[str] | None) -> Any:
 class KernelOptions:
     dates: Dates = None
     kernel: Annotated[
-        str, Option(help="normal, flat or epanechnikov; none for fixed parameters.")
+        str,
+        Option(
+            help="How other dates are weighted: normal, flat or epanechnikov; or none for fixed "
+            "parameters."
+        ),
     ] = "normal"
     bandwidth: Annotated[
         str | None,
-        Option(help="In periods, or auto to choose it. Default: the root of the sample's length."),
+        Option(
+            help="The kernel's width H, in periods, or auto to choose it. Default: the square "
+            "root of the sample's length."
+        ),
     ] = None
-    scaling: Annotated[str, Option(help="effective, or thesis for weights that sum to 2H + 1.")] = (
-        "effective"
-    )
+    scaling: Annotated[
+        str,
+        Option(
+            help="What a date's weights sum to: its effective number of observations, or with "
+            "thesis 2H + 1."
+        ),
+    ] = "effective"
     one_sided: Annotated[bool, Option("--one-sided", help="Give later dates no weight.")] = False
     bands: Annotated[
-        str, Option(help="posterior, or robust to allow for smoothing bias and fat tails.")
+        str,
+        Option(
+            help="The credible bands: posterior, or robust to allow for smoothing bias and fat "
+            "tails."
+        ),
     ] = "posterior"
     outliers: Annotated[
         list[str] | None,
-        Option(help="auto; dates or spans with commas, or DATE=SCALE; or none for no warning."),
+        Option(
+            help="Give extreme dates' shocks larger scales: auto to find them; dates, spans or "
+            "DATE=SCALE, with commas; or none, to have no warning of them."
+        ),
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -80,11 +105,15 @@ class KernelOptions:
 @dataclass(frozen=True)
 class SamplingOptions:
     draws: Annotated[int | None, Option(help="Draws kept for each chain and date.")] = None
-    warmup: Annotated[int | None, Option(help="Discarded iterations of each chain.")] = None
+    warmup: Annotated[
+        int | None, Option(help="Iterations of each chain that tune it, and are discarded.")
+    ] = None
     thin: Annotated[int | None, Option(help="Metropolis steps for each kept draw.")] = None
-    chains: Annotated[int, Option(help="Independent chains.")] = 4
+    chains: Annotated[int, Option(help="How many independent chains to run.")] = 4
     seed: NewSeed = None
-    repair: Annotated[bool, Option("--repair", help="Compute damaged dates again.")] = False
+    repair: Annotated[
+        bool, Option("--repair", help="Estimate again any dates whose files are damaged.")
+    ] = False
 
     def keywords(self) -> dict[str, Any]:
         return asdict(self)
@@ -92,8 +121,10 @@ class SamplingOptions:
 
 @dataclass(frozen=True)
 class WorkerOptions:
-    workers: Annotated[int | None, Option(help="Processes. Default: one a core.")] = None
-    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None
+    workers: Annotated[int | None, Option(help="How many processes. Default: one a core.")] = None
+    scheduler: Annotated[
+        str | None, Option(help="Run on a Dask cluster, whose scheduler has this address.")
+    ] = None
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False
 
     def keywords(self) -> dict[str, Any]:
@@ -108,7 +139,7 @@ LocalWorkerOptions = Annotated[WorkerOptions, Without("scheduler")]
 @dataclass(frozen=True)
 class ResponseOptions:
     periods: Annotated[int, Option(help="How many periods of responses.")] = 20
-    size: Annotated[str, Option(help="Of the shock: sd, unit or a number.")] = "sd"
+    size: Annotated[str, Option(help="The shock's size: sd, unit or a number.")] = "sd"
     cumulative: Annotated[bool, Option("--cumulative", help="Add the responses up over time.")] = (
         False
     )

@@ -80,24 +80,66 @@ def load_data(
     cell_range: str | None = None,
     names: Sequence[str | int] | str | None = None,
 ) -> pd.DataFrame:
-    """Series as a DataFrame on a PeriodIndex, with NaN for missing values.
+    """Read time series from a file, a table or a bundled set.
 
-    Observations without dates are numbered 1, 2, ..., and those numbers serve as their dates.
+    Most downloads can be read as they are. Where a file could be read in two ways it is refused,
+    and the error names the option that settles it.
 
-    source: a bundled set's name, a file (CSV, TSV, xlsx, xls, mat, dta), a DataFrame or an array;
-        or a list of files and frames, which are merged by date.
-    start: the first period of data that have no dates.
-    frequency: "Y", "Q" or "M"; more frequent data are brought to it by `aggregate`, which is
-        "mean", "sum", "first" or "last". Of a file with several frequencies, it chooses the rows.
-    incomplete: for a quarter that lacks one month, or a year one month or quarter. By default it is
-        missing, with a warning. "fill" makes it from the others and says how, and also takes a
-        quarterly series that stands among monthly ones. "missing" drops the warning. An
-        unfinished first or last period is always missing.
-    transform: apply the transformation codes of a FRED-QD or FRED-MD file.
-    mask: dates to treat as missing: "2020Q2", "2020Q1:2020Q4" or "dy_obs@2020Q2", or a list.
-    sheet, cell_range: a workbook's sheet, by name or by number from 1, and a part, as in "B1:D99".
+    Parameters
+    ----------
+    source : str, path, pandas.DataFrame, array or list
+        A file (CSV or other delimited text, xlsx, xls, Stata's dta, MATLAB's mat or m), a table, or
+        a bundled set: "us_macro", "us_recent", "us_monetary", "us_panel", "us_levels" or
+        "us_monthly". A list of these is merged by date.
+    start : date, optional
+        The first period of data that have no dates, such as "1966Q1". A whole number under 1000 is
+        the first observation's number.
+    frequency : {"Y", "Q", "M"}, optional
+        More frequent data are brought to it by `aggregate`. Of a file with several frequencies, it
+        chooses the rows.
+    aggregate : {"mean", "sum", "first", "last"}
+        How a period is made from its parts.
+    incomplete : {"fill", "missing"}, optional
+        For a quarter that lacks one month, or a year that lacks one month or quarter. By default it
+        is missing, with a warning, which "missing" drops. "fill" makes it from the others and says
+        how, and also takes a quarterly series that stands among monthly ones. An unfinished first
+        or last period is always missing.
+    transform : bool
+        Apply the transformation codes of a FRED-QD or FRED-MD file.
+    mask : str or list of str
+        Dates to treat as missing: "2020Q2", "2020Q1:2020Q4", or for one series `"dy_obs@2020Q2"`.
+    missing : str, float or a list of these
+        Further marks for a missing value, such as -999.
+    day_first : bool, optional
+        Whether 1/2/2000 is the first of February, where both orders make sense of all the dates.
+    decimal : {".", ","}, optional
+        The decimal mark, where numbers such as 1,234 leave it open.
+    duplicates : {"first", "last", "all"}, optional
+        Which to keep of a date or name that occurs twice. "all" keeps the repeats as further
+        series. By default they are refused.
+    separator : str, optional
+        What parts the cells of a text file.
+    encoding : str, optional
+        A text file's encoding, such as "cp1252".
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    cell_range : str, optional
+        A part of that sheet, such as "B1:D99".
+    names : list of str, optional
+        The names of the series in an array, a MATLAB matrix or a file without a header. They
+        replace a table's own.
 
-    The other options settle what a file leaves open; an error names the one that is needed.
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, on a PeriodIndex, oldest first, with NaN for missing values.
+        Observations without dates are numbered 1, 2, ..., and those numbers serve as their dates.
+
+    Examples
+    --------
+    >>> data = dk.load_data("us_macro", mask="2020Q1:2020Q4").loc["1964Q3":]
+    >>> dk.load_data("us_monetary", frequency="Y").columns.tolist()
+    ['inflation', 'unemployment', 'tbill']
     """
     require_known([aggregate], ["mean", "sum", "first", "last"], "aggregate")
     if incomplete is not None:

@@ -159,10 +159,34 @@ def _read_recipe(recipe: str | Path) -> tuple[dict[str, Any], Path]:
 def build_data(
     recipe: str | Path | Mapping[str, Any], data: Any = None, **options: Any
 ) -> pd.DataFrame:
-    """The series that a recipe defines: a bundled one's name, a TOML file, or its contents.
+    """Build observables from raw series, by the formulas of a recipe.
 
-    `data` is read with the `options` of `load_data`. Its series add to the recipe's own inputs,
-    and replace those of the same name. `frequency` and `incomplete` hold for those inputs too.
+    A recipe's table `series` has a formula for each result, and `let` any helpers. It may also name
+    its `inputs`, a `frequency`, what to do with `incomplete` periods, and a `sample`. Formulas have
+    `+ - * / ^` and the functions `log`, `exp`, `diff`, `lag`, `demean`, `deseason`, `mask` and
+    `either`.
+
+    Parameters
+    ----------
+    recipe : str, path or dict
+        A TOML file, its contents, or a bundled recipe: "us_macro", "us_macro_fred_qd", "us_recent",
+        "us_financial", "us_financial_cpi" or "uk_compass".
+    data : path, pandas.DataFrame or list, optional
+        Raw series. They add to the recipe's own inputs, and replace those of the same name.
+    **options
+        Those of `dk.load_data`, for reading `data`. `frequency` and `incomplete` hold for the
+        recipe's inputs too.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each formula of `series`, by date.
+
+    Examples
+    --------
+    >>> recipe = {"series": {"growth": "100*diff(log(GDPC1/CNP16OV))"}}
+    >>> dk.build_data(recipe, "us_levels").columns.tolist()
+    ['growth']
     """
     return _build(recipe, data, options)
 

@@ -49,7 +49,21 @@ def _latex(frame: pd.DataFrame) -> str:
 
 
 def save_table(table: pd.DataFrame | pd.Series | xr.DataArray, path: str | Path) -> None:
-    """Write a table, or an array such as `fit.irf()`, to a .csv or .tex file."""
+    """Write a table, or an array such as `fit.irf()`, as CSV or LaTeX.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, pandas.Series or xarray.DataArray
+        An array's quantiles become columns, such as `q05`, and its other dimensions label the rows.
+    path : str or path
+        Ending in `.csv` for all digits, or in `.tex` for a `tabular` with four significant ones.
+        Missing folders are made, and an existing file is replaced.
+
+    Examples
+    --------
+    >>> dk.save_table(model.priors, "priors.tex")
+    >>> dk.save_table(fit.irf(shocks="eta_r"), "responses.csv")
+    """
     path, frame = Path(path), as_frame(table)
     if not isinstance(frame, pd.DataFrame):
         raise OptionError(f"Cannot save a {type(table).__name__} as a table.")

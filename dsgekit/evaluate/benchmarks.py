@@ -15,15 +15,34 @@ _LEAST_PAIRS = 5
 
 @dataclass(frozen=True)
 class RandomWalk:
-    """No change, with the mean square of past changes as the variance of each step."""
+    """The benchmark that forecasts no change.
+
+    Its density is normal, with the mean square of past changes as the variance of each step.
+
+    Examples
+    --------
+    >>> walk = dk.evaluate.compare({"walk": dk.evaluate.RandomWalk()}, data, "2000Q1:2004Q4")
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Autoregression:
-    """An AR(1) with a constant, by least squares.
+    """The benchmark that fits an AR(1) with a constant to each series, by least squares.
 
-    kernel: weight the past as `estimate` does at the last date, such as with "normal".
-    bandwidth: by default the square root of the sample's length.
+    Its density is normal, and takes the estimates as known.
+
+    Parameters
+    ----------
+    kernel : {"normal", "flat", "epanechnikov"}, optional
+        Weight the past as `dk.estimate` does at the last date. By default all dates count alike.
+    bandwidth : float, optional
+        The kernel's, in periods. By default the square root of the sample's length.
+
+    Examples
+    --------
+    >>> from dsgekit.evaluate import Autoregression
+    >>> models = {"AR": Autoregression(), "local AR": Autoregression(kernel="normal")}
+    >>> benchmarks = dk.evaluate.compare(models, data, "2000Q1:2004Q4")
     """
 
     kernel: str | None = None

@@ -19,10 +19,26 @@ _USUAL_HORIZONS = (1, 2, 4, 8, 12)
 
 
 class Contest:
-    """Forecasts with their scores. Get one from `compare` or `open_contest`.
+    """Out-of-sample forecasts with their scores. Get one from `compare` or `open_contest`.
 
-    `scores` holds, by (model, origin, horizon, variable): the forecast's mean and sd; its error,
-    the mean less the outcome; log_score, log_score_kernel and log_score_normal; crps; and pit.
+    Attributes
+    ----------
+    models : list of str
+        The contestants' names.
+    origins : pandas.Index
+        The dates from which they forecast.
+    outcomes : pandas.DataFrame
+        What the forecasts are scored against, by date.
+    scores : xarray.Dataset
+        By (model, origin, horizon, variable): the forecast's `mean` and `sd`; its `error`, which is
+        the mean less the outcome; `log_score`, `log_score_kernel` and `log_score_normal`; the
+        continuous ranked probability score, `crps`; and the probability integral transform, `pit`.
+        A score without a forecast or an outcome is NaN.
+
+    Examples
+    --------
+    >>> contest.scores["error"].dims
+    ('model', 'origin', 'horizon', 'variable')
     """
 
     def __init__(self, scored: Scored) -> None:
@@ -38,7 +54,19 @@ class Contest:
         )
 
     def diagnostics(self) -> pd.DataFrame:
-        """By (model, origin), where chains were run: the worst ESS and R-hat of the parameters."""
+        """Say whether the chains behind each forecast converged.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By (model, origin), where chains were run: `converged`, and the parameters' lowest
+            effective sample size, `ess_bulk`, and highest `r_hat`.
+
+        Examples
+        --------
+        >>> contest.diagnostics().columns.tolist()
+        ['converged', 'ess_bulk', 'r_hat']
+        """
         rows = {key: own for key, own in self._scored.details.items() if "converged" in own}
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", "origin"])
         return pd.DataFrame(list(rows.values()), index, ["converged", "ess_bulk", "r_hat"])
@@ -70,16 +98,40 @@ class Contest:
         models: Names = None,
         one_sided: bool = False,
     ) -> Table:
-        """A measure's average over origins.
+        """Average a measure of accuracy over the origins, and test it against a benchmark.
 
-        measure: "rmsfe", "bias", "log_score" (of the exact mixture), "log_score_kernel",
-            "log_score_normal", "crps", or "berkowitz" for the p-value of that test of the PITs.
-            "joint_log_score" and "joint_log_score_normal" score the `variables` together; by
-            default those that all of the models have.
-        benchmark: a model. The others' RMSFEs and CRPSs become ratios to its own, and their log
-            scores differences, with the stars of a Diebold-Mariano test.
-        origins: a span; or spans by name, for a table with sub-periods.
-        one_sided: let that test reject only where a model beats the benchmark.
+        Parameters
+        ----------
+        measure : str
+            For point forecasts "rmsfe", the root mean squared error, or "bias". For densities
+            "crps", or a log score: "log_score" of the predictive mixture itself, "log_score_kernel"
+            of a kernel estimate, or "log_score_normal" of one normal. "joint_log_score" and
+            "joint_log_score_normal" score the `variables` together. "berkowitz" gives the p-value
+            of that test of the densities' calibration.
+        benchmark : str, optional
+            A model's name. The others' RMSFEs and CRPSs become ratios to its own, so under 1 is
+            better. Their log scores become differences, so above 0 is better. Both get the p-value
+            of a Diebold-Mariano test. Bias and Berkowitz's test are never relative.
+        origins : dates or dict, optional
+            A span, or spans by name for a table with sub-periods. By default all.
+        horizons : int or list of int, optional
+            By default those of 1, 2, 4, 8 and 12 that the contest has, and its last.
+        variables : str or list of str, optional
+            By default all, or for a joint score those that all of the models have.
+        models : str or list of str, optional
+            By default all.
+        one_sided : bool
+            Let the test reject only where a model beats the benchmark.
+
+        Returns
+        -------
+        Table
+            It prints with stars, and its `frame` has the numbers.
+
+        Examples
+        --------
+        >>> accuracy = contest.table("rmsfe", "AR", horizons=[1, 4])
+        >>> halves = contest.table("log_score", origins={"early": ":2002Q2", "late": "2002Q3:"})
         """
         require_known([measure], MEASURES | JOINT, "measure")
         require_known([] if benchmark is None else [benchmark], self.models, "model")

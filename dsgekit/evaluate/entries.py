@@ -41,12 +41,36 @@ _CONTEST_ESS = 100
 
 
 class Entry:
-    """A model with its options for `estimate`, such as Entry("smets_wouters", kernel=None).
+    """A contestant: a model, with the options to estimate it by at each origin.
 
-    start: the first date of its sample, if not the contest's: to allow for a training sample, say.
+    Unless the options say otherwise it runs two chains, and a DSGE model's go on until they have an
+    effective sample size of 100. A VAR's Gibbs chains have a fixed length, unless `ess` is given.
 
-    Unless the options say otherwise it runs two chains, and a DSGE model's reach an ESS of 100. A
-    VAR's Gibbs chains reach one if `ess` is given.
+    Parameters
+    ----------
+    model : Model, str, path, VAR or benchmark
+        A DSGE model, its file or a bundled one's name; a model from `dk.var`; or a `RandomWalk` or
+        `Autoregression`.
+    start : date, optional
+        The first date of its sample, if not the contest's: to allow for a training sample, say.
+    **options
+        Those of `dk.estimate`, such as `kernel`, `bandwidth` or `ess`. The contest itself sets
+        `dates`, `seed`, `out`, `repair`, `workers`, `scheduler` and `progress`. A benchmark takes
+        none.
+
+    Attributes
+    ----------
+    model : Model, VAR or benchmark
+        As given, but loaded if it was a file or a name.
+    start : date or None
+        As given.
+    options : dict
+        As given.
+
+    Examples
+    --------
+    >>> dk.evaluate.Entry("smets_wouters", kernel=None)
+    Entry(smets_wouters, kernel=None)
     """
 
     def __init__(self, model: Any, *, start: Any = None, **options: Any) -> None:

@@ -136,16 +136,58 @@ def compare(
 ) -> Contest:
     """Estimate every model at every origin on the data up to it, and score its forecasts.
 
-    models: by name, an `Entry`, or a model, VAR or benchmark with the default options.
-    data: as for `load_data`, or `Vintages`. Rows after an origin serve only as its outcomes.
-    origins: the last known dates, as a span 'FIRST:LAST[:STEP]' or a list.
-    variables: the series to score; by default all. A model is scored on those that it has.
-    start: the first date of every sample. window: instead keep only the latest so many periods.
-    prepare: a recipe, or a function, that turns the data known at an origin into the series.
-    demean: series from which each sample's own mean is taken, and added back to the forecasts. By
-        default the bundled hours, whose stored mean looks ahead to 2004.
-    draws: simulated components of each predictive density.
-    out: a folder. The same call resumes it; further models or origins extend it.
+    Nothing after an origin reaches a model, except the later values of a VAR's exogenous series.
+    What you did to the data beforehand can still look ahead, so pass such steps as `prepare` or
+    `demean`.
+
+    Parameters
+    ----------
+    models : dict
+        By name: an `Entry`, or a DSGE model, VAR or benchmark with the default options.
+    data : pandas.DataFrame, path or Vintages
+        Anything that `dk.load_data` reads, or real-time data.
+    origins : dates
+        The last known date of each forecast, as a span "FIRST:LAST[:STEP]" or a list.
+    periods : int
+        The longest horizon.
+    variables : str or list of str, optional
+        The series to score; by default all. A model is scored on those that it has.
+    start : date, optional
+        The first date of every sample. By default that of the data.
+    window : int, optional
+        Keep only the latest so many periods, for a rolling sample.
+    prepare : recipe or callable, optional
+        A recipe, as for `dk.build_data`, or a function from a frame to a frame. It turns the data
+        that were known at an origin into the series.
+    demean : list of str, optional
+        Series from which each sample's own mean is taken, and added back to the forecasts. By
+        default the bundled hours, `l_obs`, whose stored mean looks ahead to 2004.
+    draws : int
+        Each predictive density is a mixture of so many normals, one for each draw of the
+        parameters.
+    seed : int, optional
+        The same seed gives the same scores. By default one is drawn, or the folder's is used.
+    out : str or path, optional
+        A folder for the forecasts. The same call resumes it, and further models or origins extend
+        it.
+    workers : int, optional
+        How many processes. By default one for each core.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on, or its scheduler's address.
+    progress : bool
+        Report progress.
+
+    Returns
+    -------
+    Contest
+        With every forecast's scores, and `table` to compare them.
+
+    Examples
+    --------
+    >>> models = {"AR": dk.evaluate.Autoregression(), "VAR": dk.var.Local(lags=1)}
+    >>> series = data[["dy_obs", "infl_obs", "r_obs"]]
+    >>> contest = dk.evaluate.compare(models, series, "2000Q1:2004Q4", periods=4, seed=1)
+    >>> table = contest.table("rmsfe", "AR")
     """
     if not isinstance(models, Mapping) or not models or not all(isinstance(n, str) for n in models):
         raise OptionError("Give the models by name, such as {'AR(1)': Autoregression()}.")
@@ -282,7 +324,26 @@ def _still_missing(store: Forecasts, name: str, marks: dict[Date, str]) -> dict[
 
 
 def open_contest(path: str | Path) -> Contest:
-    """Read a contest's folder, finished or not."""
+    """Read a contest's folder, finished or not.
+
+    Parameters
+    ----------
+    path : str or path
+        The `out` of `compare`, or of `dsgekit evaluate`.
+
+    Returns
+    -------
+    Contest
+        With all the models and origins that the folder holds. A warning names any missing
+        forecasts.
+
+    Examples
+    --------
+    >>> models = {"AR": dk.evaluate.Autoregression()}
+    >>> _ = dk.evaluate.compare(models, data, "2000Q1:2001Q4", out="contest")
+    >>> dk.evaluate.open_contest("contest").models
+    ['AR']
+    """
     folder = ContestFolder(path)
     if not (manifest := folder.earlier()):
         raise RunError(f"{folder.path} is not the folder of a contest: it has no contest.json.")

@@ -80,13 +80,30 @@ class Releases:
 
 
 class Vintages:
-    """Real-time data.
+    """Real-time data, to give to `compare` in place of the latest figures.
 
-    series: by name, a table or file with a row for each date and a column for each vintage, such
-        as the Philadelphia Fed's. Of several vintages in one period, the last counts.
-    unrevised: further series, as for `load_data`.
-    delay: an origin's data are those published this many periods after it, up to the origin.
-    release: the outcome of a date is its first release, its second, ..., or "latest".
+    Parameters
+    ----------
+    series : dict
+        By name, a table or file with a row for each date and a column for each vintage, such as the
+        Philadelphia Fed's. A column's name is its date of publication, as in 1996Q1 or ROUTPUT96Q1.
+        Of several vintages in one period, the last counts.
+    unrevised : pandas.DataFrame or path, optional
+        Further series that are never revised, such as interest rates.
+    delay : int
+        An origin's data are those published this many periods after it, up to the origin.
+    release : int or "latest"
+        Which figure for a date is its outcome: 1 for the first release, 2 for the second, and so
+        on, or that of the last vintage.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> growth = pd.DataFrame(
+    ...     {"2000Q3": [0.3, 1.2, None], "2000Q4": [0.2, 1.4, 0.1]},
+    ...     index=pd.period_range("2000Q1", periods=3, freq="Q"),
+    ... )
+    >>> real_time = dk.evaluate.Vintages({"dy_obs": growth}, data[["r_obs"]], release=1)
     """
 
     def __init__(

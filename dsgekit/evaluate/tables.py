@@ -56,13 +56,43 @@ def cell(
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`frame` has a value, a p_value and a count by ([period,] model, horizon, variable)."""
+    """A contest's scores, averaged over origins. Get one from `contest.table`.
+
+    Attributes
+    ----------
+    title : str
+        The measure, and any benchmark.
+    frame : pandas.DataFrame
+        The `value`, its `p_value` and the `count` of origins behind it, by (model, horizon,
+        variable). Sub-periods add a first level, period. A test needs at least 8 origins.
+
+    Examples
+    --------
+    >>> contest.table("rmsfe", "AR").frame.columns.tolist()
+    ['value', 'p_value', 'count']
+    """
 
     title: str
     frame: pd.DataFrame
 
     def starred(self, digits: int = 2) -> pd.DataFrame:
-        """With a column for each variable. *, ** and *** mark p-values under 10, 5 and 1%."""
+        """Lay the table out as in a paper, with stars.
+
+        Parameters
+        ----------
+        digits : int
+            How many decimals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Text, with a column for each variable. One, two and three stars mark p-values under 10,
+            5 and 1%.
+
+        Examples
+        --------
+        >>> text = contest.table("crps", "AR").starred(3)
+        """
         digits = require_count(digits, "digits", 0)
         cells = [
             ""
@@ -80,7 +110,18 @@ class Table:
         return f"{self.title}\n{aligned.to_string()}"
 
     def save(self, path: str | Path) -> None:
-        """To .txt or .tex with stars, or to .csv with numbers and p-values."""
+        """Write the table to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            Ending in `.txt` or `.tex` for the table with stars, or in `.csv` for the numbers and
+            p-values.
+
+        Examples
+        --------
+        >>> contest.table("rmsfe", "AR").save("rmsfe.tex")
+        """
         ending = Path(path).suffix.lower()
         if ending == ".txt":
             write_text(

@@ -70,19 +70,39 @@ def minnesota_mean(design: Design, own_lag: Any, centring: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Minnesota(Record):
-    """The prior of Banbura, Giannone and Reichlin (2010), with that of Kadiyala and Karlsson (1997)
-    for the covariance. With s_j the residual s.d. of variable j's own autoregression, lag l of
-    variable j in equation i has the prior s.d. shrinkage * s_i / (l^decay * s_j).
+    r"""The Minnesota prior, which shrinks each equation towards a random walk or white noise.
 
-    shrinkage: a number; or several, or "auto", to choose by the quasi-marginal likelihood.
-    own_lag: the mean of each first own lag: a number, numbers by name, or "auto" for 1 where a
-        series' autocorrelation is above 0.8, and otherwise 0.
-    sum_of_coefficients: tau, the looseness of the prior that the own lags of persistent series sum
-        to one and their other lags to zero. The paper takes ten times the shrinkage.
-    initial_observation: delta, the looseness of Sims and Zha's (1998) dummy initial observation:
-        that series which stand at their means over the first lags will stay there. It allows
-        for common trends, and keeps the initial conditions from explaining the sample. Try one.
-    looseness: the prior s.d. of the constant, and of an exogenous series' effect, over s_i.
+    It is that of Banbura, Giannone and Reichlin (2010), with Kadiyala and Karlsson's (1997) for the
+    covariance. Let :math:`s_j` be the residual standard deviation of variable :math:`j`'s own
+    autoregression. Then lag :math:`l` of variable :math:`j` in equation :math:`i` has the prior
+    standard deviation :math:`\text{shrinkage} \cdot s_i / (l^{\text{decay}} s_j)`, so the units of
+    the data do not matter.
+
+    Parameters
+    ----------
+    shrinkage : float, list of float or "auto"
+        Smaller is tighter. A `Local` VAR chooses among several, or with "auto" on a grid from 0.01
+        to 5, by the quasi-marginal likelihood.
+    own_lag : float, dict or "auto"
+        The prior mean of each variable's first own lag: one number, or numbers by name. "auto" is 1
+        where a series' autocorrelation is above 0.8, and otherwise 0.
+    decay : float
+        How fast the prior tightens with the lag.
+    sum_of_coefficients : float, optional
+        The looseness of a further prior: that the own lags of persistent series sum to one, and
+        their lags in other equations to zero. The paper takes ten times the shrinkage.
+    initial_observation : float, optional
+        The looseness of Sims and Zha's (1998) dummy initial observation: that series which stand at
+        their means over the first lags will stay there. It allows for common trends, and keeps the
+        initial conditions from explaining the sample. Try 1.
+    looseness : float
+        The prior standard deviation of the constant, and of an exogenous series' effect, as a
+        multiple of :math:`s_i`.
+
+    Examples
+    --------
+    >>> prior = dk.var.Minnesota(0.1, own_lag=1, sum_of_coefficients=1.0)
+    >>> in_levels = dk.var.Local(lags=4, prior=prior)
     """
 
     shrinkage: Any = 0.2
@@ -181,12 +201,27 @@ def _matrix(given: Any, rows: Sequence[str], columns: Sequence[str], what: str) 
 
 @dataclass(frozen=True, kw_only=True)
 class NormalWishart(Record):
-    """Sigma ~ IW(scale, dof), and the coefficients ~ N(mean, Sigma (x) precision^-1).
+    r"""A conjugate prior for a `Local` VAR, given by its matrices.
 
-    mean: a number, or a frame by (equation, regressor), in which what is left out is zero.
-    precision, scale: a number or a Series for the diagonal, or a frame.
+    The errors' covariance :math:`\Sigma` is inverse Wishart. Given it, the coefficients are normal,
+    with the covariance :math:`\Sigma \otimes \text{precision}^{-1}`. With one variable this is the
+    Normal-Gamma prior with shape `dof / 2` and rate `scale / 2`.
 
-    With one variable it is the Normal-Gamma prior with shape dof / 2 and rate scale / 2.
+    Parameters
+    ----------
+    precision : float, pandas.Series or pandas.DataFrame
+        By regressor, with names such as "tbill(-1)" and "const". A number or a Series gives the
+        diagonal.
+    scale : float, pandas.Series or pandas.DataFrame
+        The inverse Wishart's scale matrix, by variable, in the same forms.
+    dof : float
+        Its degrees of freedom, which must exceed the number of variables less one.
+    mean : float or pandas.DataFrame
+        The coefficients' prior mean, by (equation, regressor). What a frame leaves out is zero.
+
+    Examples
+    --------
+    >>> loose = dk.var.Local(prior=dk.var.NormalWishart(precision=0.01, scale=1.0, dof=5))
     """
 
     precision: Any

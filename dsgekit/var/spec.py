@@ -1,5 +1,6 @@
 """What all VAR specifications share, and how they are written to a run folder."""
 
+import inspect
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -51,8 +52,17 @@ class Record:
 class VarModel(Record):
     """y_t = B_1 y_{t-1} + ... + B_lags y_{t-lags} + const + C x_t + error.
 
-    variables: the columns of the data that make up y, in order; by default all but the exogenous.
-    exogenous: the columns that make up x.
+    Parameters
+    ----------
+    lags : int
+        How many lags of each variable.
+    variables : list of str, optional
+        The columns of the data that the VAR explains, in the order that identifies its recursive
+        shocks. By default all that are not exogenous.
+    exogenous : list of str
+        Columns that enter every equation at the same date, such as dummies.
+    intercept : bool
+        Give each equation a constant.
     """
 
     lags: Any = 2
@@ -60,6 +70,12 @@ class VarModel(Record):
     variables: Sequence[str] | None = None
     exogenous: Sequence[str] = ()
     intercept: bool = True
+
+    def __init_subclass__(cls) -> None:
+        """A model's docstring takes in the parameters with which that of its base ends."""
+        heading, own = "Parameters\n----------\n", inspect.cleandoc(cls.__doc__ or "")
+        inherited = (inspect.getdoc(cls.__base__) or "").partition(heading)[2]
+        cls.__doc__ = own.replace(heading, f"{heading}{inherited}\n")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,6 +89,7 @@ class VarModel(Record):
 
     @property
     def name(self) -> str:
+        """The kind of VAR, such as "Local VAR"."""
         return f"{type(self).__name__} VAR"
 
 

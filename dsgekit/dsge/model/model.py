@@ -46,9 +46,28 @@ from dsgekit.matlab import Project
 class Model:
     """A linearised DSGE model. Get one from `load_model`.
 
-    `parameters`, `solve` and `simulate` take the file as its first stoch_simul does; whatever uses
-    data or priors, as its first estimation does. `notes` says what was passed over in its
-    file without changing the model.
+    A Dynare file may change values between its commands. `parameters`, `solve` and `simulate` take
+    the model as it stands at the file's first `stoch_simul`. Methods that use data or priors take
+    it as it stands at the first `estimation`.
+
+    Attributes
+    ----------
+    name : str
+        The file's name, without its ending.
+    variables : tuple of str
+        The endogenous variables.
+    shocks : tuple of str
+        The shocks.
+    observables : tuple of str
+        The variables that `varobs` lists, for which the data need a column.
+    notes : tuple of str
+        What was passed over in the file without changing the model.
+
+    Examples
+    --------
+    >>> model = dk.load_model("new_keynesian")
+    >>> model.observables
+    ('dy_obs', 'infl_obs', 'r_obs')
     """
 
     def __init__(self, loaded: LoadedModel) -> None:
@@ -72,12 +91,28 @@ class Model:
 
     @property
     def parameters(self) -> pd.Series:
-        """The calibration. `sd_X` is the standard deviation of a shock or measurement error."""
+        """The calibration, as a Series by name.
+
+        `sd_X` is the standard deviation of the shock X, or of the observable X's measurement error.
+
+        Examples
+        --------
+        >>> size = model.parameters["sd_eta_r"]
+        """
         return self._solving.values(self._solving.inputs(None))
 
     @property
     def priors(self) -> pd.DataFrame:
-        """By estimated parameter. The mean and s.d. are before truncation; the rest, after."""
+        """The priors, as a DataFrame with a row for each estimated parameter.
+
+        `mean` and `sd` are those of the `family` before it is cut at `lower` and `upper`. The
+        `mode` and the quantiles `q05`, `q50` and `q95` allow for those bounds.
+
+        Examples
+        --------
+        >>> list(model.priors.columns)
+        ['family', 'mean', 'sd', 'lower', 'upper', 'mode', 'q05', 'q50', 'q95']
+        """
         levels = np.array([0.05, 0.5, 0.95])
         rows = {
             name: (p.family, p.mean, p.sd, p.lower, p.upper, p.mode, *p.quantile(levels))
@@ -87,7 +122,29 @@ class Model:
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
 
     def solve(self, parameters: Overrides = None) -> Solution:
-        """The first-order solution at the calibration, with any parameters overridden by name."""
+        """Find the steady state and the first-order solution.
+
+        Parameters
+        ----------
+        parameters : dict or pandas.Series, optional
+            Values by name, in place of the calibration's.
+
+        Returns
+        -------
+        Solution
+            With the steady state, impulse responses, variance decompositions and moments.
+
+        Raises
+        ------
+        DsgekitError
+            If there is no steady state, or no unique stable solution, at these values.
+
+        Examples
+        --------
+        >>> solution = model.solve({"sd_eta_r": 0.25})
+        >>> solution.determinate
+        True
+        """
         spec = self._solving
         registers, rule = spec.solve(parameters)
         warn_of_frozen(spec, parameters)
@@ -98,10 +155,32 @@ class Model:
         return Solution(spec.values(registers), system, spec.labels(), determinate)
 
     def load_data(self, **options: Any) -> pd.DataFrame:
-        """The datafile of the file's estimation command, from first_obs and for nobs periods.
+        r"""Read the `datafile` that the file's `estimation` command names.
 
-        The options are those of `dsgekit.load_data`. `start` dates the file's first row; without
-        it, undated rows are numbered from 1, so that the sample starts at first_obs.
+        As in Dynare, the sample begins at row `first_obs`, and has `nobs` rows.
+
+        Parameters
+        ----------
+        **options
+            Those of `dk.load_data`. `start` dates the file's first row, and not the sample's.
+            Without it undated rows are numbered from 1, so that the sample starts at `first_obs`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The series by date, or by number.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("ar.mod").write_text('''
+        ... var y; varexo e; parameters rho; rho = 0.5;
+        ... model; y = rho*y(-1) + e; end;
+        ... varobs y;
+        ... estimation(datafile='y.csv', first_obs=2);''')
+        >>> _ = Path("y.csv").write_text("y\n0.1\n0.4\n-0.2\n")
+        >>> dk.load_model("ar.mod").load_data(start="1990Q1").index[0]
+        Period('1990Q2', 'Q-DEC')
         """
         return self._loaded.own_data(options)
 
@@ -114,14 +193,33 @@ class Model:
         prefilter: bool | None = None,
         initial_state: str | None = None,
     ) -> pd.Series:
-        """The log density of each date's observations given the earlier ones.
+        """Compute the log density of each date's observations, given the earlier ones.
 
-        presample: how many dates only start the filter, and get no term.
-        prefilter: take the means out of the data and the model.
-        initial_state: "stationary", "diffuse" (for unit roots), "wide" (Dynare's lik_init=2) or
-            "riccati" (lik_init=4).
+        The data and the keyword options default to those of the file's `estimation` command.
 
-        The data and these options default to the file's estimation command.
+        Parameters
+        ----------
+        data : pandas.DataFrame or path, optional
+            Anything that `dk.load_data` reads, with a column for each observable.
+        parameters : dict or pandas.Series, optional
+            Values by name, in place of the calibration's.
+        presample : int, optional
+            How many dates only start the Kalman filter, and get no term.
+        prefilter : bool, optional
+            Take the means out of the data and the model.
+        initial_state : {"stationary", "diffuse", "wide", "riccati"}, optional
+            How the filter starts: from the stationary distribution, diffusely in the directions of
+            unit roots, or as with Dynare's `lik_init=2` or `lik_init=4`.
+
+        Returns
+        -------
+        pandas.Series
+            A term for each date after the presample. Their sum is the log likelihood.
+
+        Examples
+        --------
+        >>> at_calibration = model.log_likelihood(data).sum()
+        >>> at_estimates = model.log_likelihood(data, fixed.mean.iloc[0]).sum()
         """
         sample = self._loaded.sample(data, presample, prefilter, initial_state)
         terms = filtered(self._spec, sample, parameters).engine.terms
@@ -139,7 +237,37 @@ class Model:
         prefilter: bool | None = None,
         initial_state: str | None = None,
     ) -> xr.Dataset:
-        """As `Fit.smooth`, at given parameters. By default the exact means."""
+        """Estimate every variable and shock at each date from all the data, at given parameters.
+
+        This is the Kalman smoother. `fit.smooth` also allows for the parameters' uncertainty.
+
+        Parameters
+        ----------
+        data, parameters : optional
+            As in `model.log_likelihood`.
+        variables : str or list of str, optional
+            By default all.
+        quantiles : list of float or "draws", optional
+            By default the result is the mean. Levels give those quantiles and the median, and
+            "draws" the paths of the simulation smoother.
+        draws : int
+            How many paths to simulate, where any are needed.
+        seed : int, optional
+            The same seed gives the same paths.
+        prefilter, initial_state : optional
+            As in `model.log_likelihood`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `states` by (date, variable) and `shocks` by (date, shock), in the model's units, with a
+            last dimension quantile or draw if you ask for one.
+
+        Examples
+        --------
+        >>> model.smooth(data)["shocks"].dims
+        ('date', 'shock')
+        """
         sample = self._loaded.sample(data, None, prefilter, initial_state)
         subsamples = smoothed_subsamples(self._spec, sample, parameters, quantiles, draws, seed)
         names = chosen(variables, self.variables, "variable")
@@ -157,7 +285,31 @@ class Model:
         prefilter: bool | None = None,
         initial_state: str | None = None,
     ) -> xr.DataArray:
-        """As `Fit.historical_decomposition`, at given parameters."""
+        """Split the variables' histories into the shocks' contributions, at given parameters.
+
+        Parameters
+        ----------
+        data, parameters : optional
+            As in `model.log_likelihood`.
+        variables : str or list of str, optional
+            By default the observables.
+        groups : dict, optional
+            Shocks to add up, such as `{"demand": ["eta_b", "eta_g"]}`. The others stand alone.
+        prefilter, initial_state : optional
+            As in `model.log_likelihood`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Mean contributions by (date, shock, variable), in the variables' units. Beside the
+            shocks stand "(initial state)", "(constant)" and any "(measurement error)", so that an
+            observable's parts add up to its data.
+
+        Examples
+        --------
+        >>> parts = model.historical_decomposition(data, variables="infl_obs")
+        >>> figure = dk.plots.historical_decomposition(parts)
+        """
         sample = self._loaded.sample(data, None, prefilter, initial_state)
         subsamples = smoothed_subsamples(self._spec, sample, parameters)
         names = chosen(variables, self.variables, "variable", self.observables)
@@ -181,7 +333,46 @@ class Model:
         prefilter: bool | None = None,
         initial_state: str | None = None,
     ) -> xr.DataArray:
-        """As `Fit.forecast`, at given parameters."""
+        """Forecast from the end of the data, at given parameters.
+
+        The bands allow for future shocks and for the unknown present state. `fit.forecast` also
+        allows for the parameters' uncertainty.
+
+        Parameters
+        ----------
+        data, parameters : optional
+            As in `model.log_likelihood`.
+        periods : int
+            How many periods ahead.
+        conditions : dict or pandas.DataFrame, optional
+            Paths that some variables must follow, such as `{"r_obs": [1.0, None, 1.25]}`, where
+            None leaves a period free; or a frame by date.
+        using : str or list of str, optional
+            The shocks that bring the conditions about, as surprises. By default all do.
+        variables : str or list of str, optional
+            By default the observables.
+        quantiles : list of float, "draws" or None
+            Levels, to which the median is added. "draws" gives the simulated paths, and None the
+            mean.
+        draws : int
+            How many paths to simulate.
+        seed : int, optional
+            The same seed gives the same paths.
+        prefilter, initial_state : optional
+            As in `model.log_likelihood`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (date, variable, quantile), in the variables' units. The coordinate `horizon` counts
+            the dates from 1.
+
+        Examples
+        --------
+        >>> held = model.forecast(data, conditions={"r_obs": [0.25] * 4}, using="eta_r", seed=1)
+        >>> held.dims
+        ('date', 'variable', 'quantile')
+        """
         sample = self._loaded.sample(data, None, prefilter, initial_state)
         batches = state_space_copies(self._spec, sample, parameters, quantiles, draws)
         return forecasts.forecast(
@@ -203,15 +394,39 @@ class Model:
         start: Any = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Every variable by date, from a draw of the stationary state. Observables come with
-        their measurement errors and trends, ready to be estimated on. With a constraint, the
-        column expected_duration says for how many periods it is expected to bind.
+        """Simulate data, with fixed parameters or along given paths of them.
 
-        parameters: overrides by name, or a frame with a row for each period, such as `fit.mean`.
-            Agents take each period's values to be permanent.
-        shocks: a frame of given shocks, in the model's units, instead of random ones. The others
-            are zero, and the start is the steady state.
-        start: the first date; by default that of the frames, or else 2000Q1.
+        The first state is drawn from the stationary distribution. The observables come with their
+        measurement errors and trends, ready to be estimated on.
+
+        Parameters
+        ----------
+        periods : int, optional
+            How many. By default as many as `parameters` or `shocks` have rows.
+        parameters : dict, pandas.Series or pandas.DataFrame, optional
+            Values by name, in place of the calibration's; or a frame with a row for every period,
+            such as `fit.mean`. Agents take each period's values to be permanent.
+        shocks : pandas.DataFrame, optional
+            Given shocks, in the model's units, in place of random ones. Those without a column are
+            zero, and the start is the steady state.
+        start : date, optional
+            The first date. By default that of the frames, or else 2000Q1.
+        seed : int, optional
+            The same seed gives the same data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Every variable by date, with its steady state included. If the model has a constraint,
+            `expected_duration` says for how many periods it is expected to bind.
+
+        Examples
+        --------
+        Policy shocks that halve in size after 25 years:
+
+        >>> import pandas as pd
+        >>> paths = pd.DataFrame({"sd_eta_r": [0.4] * 100 + [0.2] * 100})
+        >>> sample = model.simulate(parameters=paths, start="1960Q1", seed=1)
         """
         rng = np.random.default_rng(require_seed(seed))
         paths = simulate(self._solving, periods, parameters, shocks, start, rng)
@@ -219,7 +434,22 @@ class Model:
         return paths
 
     def log_prior(self, parameters: Overrides = None) -> float:
-        """At the calibration, with any overrides. Bounds do not renormalise a density."""
+        """Compute the log prior density of the estimated parameters.
+
+        Parameters
+        ----------
+        parameters : dict or pandas.Series, optional
+            Values by name, in place of the calibration's.
+
+        Returns
+        -------
+        float
+            The sum of their log densities. Bounds cut a density, but do not rescale it.
+
+        Examples
+        --------
+        >>> log_posterior = model.log_prior() + model.log_likelihood(data).sum()
+        """
         values = self._spec.values(self._spec.inputs(parameters))
         return sum(p.log_density(values[name]) for name, p in self._spec.estimated.priors.items())
 
@@ -252,15 +482,39 @@ def load_model(
     parameters: Mapping[str, float] | None = None,
     sunspots: bool | str = False,
 ) -> Model:
-    """Read a Dynare .mod file, given its path or the name of a bundled model.
+    """Read a Dynare model file.
 
-    defines: values of macro variables. They win over the file's own @#define.
-    steady_state: a function from the parameters to the steady state, both dicts by name. It may
-        also return parameters, to set them. It takes the place of any MODEL_steadystate.m.
-    parameters: fixed values, of parameters or of MATLAB variables that a calling script would set.
-        They hold from the file's first line, so whatever it computes from them follows.
-    sunspots: also solve it where it is indeterminate of degree one, with a further shock `sunspot`
-        to one variable's forecast error. Name that variable, or give True to have it chosen.
+    Its macros, its MATLAB statements and any `MODEL_steadystate.m` beside it are read too, by
+    dsgekit's own interpreter. Neither MATLAB nor Dynare is needed.
+
+    Parameters
+    ----------
+    source : str or path
+        A `.mod` file, or a bundled model: "new_keynesian", "smets_wouters", "financial_frictions"
+        or "compass".
+    defines : dict, optional
+        Values of macro variables. They win over the file's own `@#define`.
+    steady_state : callable, optional
+        A function from the parameters to the steady state, both dicts by name. It may also return
+        parameters, to set them. It takes the place of any `MODEL_steadystate.m`.
+    parameters : dict, optional
+        Fixed values, of parameters or of MATLAB variables that a calling script would set. They
+        hold from the file's first line, so whatever it computes from them follows.
+    sunspots : bool or str
+        Also solve the model where it is indeterminate of degree one, with a further shock,
+        `sunspot`, to one variable's forecast error. Name that variable, or give True to have it
+        chosen.
+
+    Returns
+    -------
+    Model
+        Ready to be solved, simulated or given to `dk.estimate`.
+
+    Examples
+    --------
+    >>> model = dk.load_model("new_keynesian")
+    >>> "sunspot" in dk.load_model("new_keynesian", sunspots=True).shocks
+    True
     """
     bundled = _bundled_models()
     is_bundled = isinstance(source, str) and source in bundled

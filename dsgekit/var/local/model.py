@@ -19,19 +19,37 @@ Prior = Minnesota | NormalWishart
 
 @dataclass(frozen=True, kw_only=True)
 class Local(VarModel):
-    """A VAR estimated by quasi-Bayesian local likelihood (Petrova, 2016, chapter 2).
+    r"""A VAR whose parameters drift in any smooth way (Petrova, 2016, chapter 2).
 
-    lags: a number, or several to choose from. With 0 and exogenous series it is a regression.
-    variables, exogenous: columns of the data. By default all that are not exogenous are variables.
-    drifting_mean: True, False, or the regressors whose coefficients drift, such as "const",
+    It is estimated by quasi-Bayesian local likelihood, with the kernel and bandwidth that you give
+    to `dk.estimate`. When everything drifts the posterior has a closed form; otherwise a Gibbs
+    sampler draws from it. With `kernel=None` it is the conjugate Bayesian VAR.
+
+    Here `lags` may also be a list to choose from, or 0 for a regression on the exogenous series.
+
+    Parameters
+    ----------
+    drifting_mean : bool or list of str
+        Whether the coefficients drift, or the regressors whose coefficients do, such as "const",
         "r(-1)", or "r" for all of its lags.
-    drifting_covariance: True or False. In the structural form also "volatility" or "impact", to
-        let that part drift alone.
-    structural: write the covariance as A^-1 diag(volatility^2) A^-T, with A lower triangular.
-    prior: a `Minnesota` or a `NormalWishart`, or a dict of them by dates, in which later entries
-        win and other dates get the default.
-    choose: "overall" or "by_date", where there are several lags or shrinkages.
-    stable: reject explosive draws.
+    drifting_covariance : bool, "volatility" or "impact"
+        Whether the errors' covariance drifts. With `structural`, either part may drift alone.
+    structural : bool
+        Write the covariance as :math:`A^{-1} D^2 A^{-1\prime}`, with a lower triangular impact
+        matrix :math:`A` and the volatilities on the diagonal of :math:`D`.
+    prior : Minnesota, NormalWishart or dict
+        A dict gives priors by dates or spans. Later entries win, and other dates get the default.
+    choose : {"overall", "by_date"}
+        Where there are several lags or shrinkages, the quasi-marginal likelihood picks one for all
+        dates, or one for each.
+    stable : bool
+        Reject explosive draws.
+
+    Examples
+    --------
+    >>> series = dk.load_data("us_monetary").loc["1960Q1":"2015Q3"]
+    >>> local = dk.estimate(dk.var.Local(lags=2), series, dates="1975Q1:2005Q1:40", seed=1)
+    >>> only_volatility = dk.var.Local(lags=2, drifting_mean=False)
     """
 
     drifting_mean: Any = True

@@ -26,8 +26,13 @@ _RELATIVE_OFFSET = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class StateSpaceModel(VarModel):
-    """student_t: give the errors a joint Student-t law, whose degrees of freedom are estimated.
-    Results give the errors' covariances, not the t's scale matrices.
+    """A VAR whose drift, if any, has a law of motion.
+
+    Parameters
+    ----------
+    student_t : bool
+        Give the errors a joint Student-t distribution, whose degrees of freedom are estimated.
+        Results give the errors' covariances, not the t's scale matrices.
     """
 
     student_t: bool = field(default=False, metadata={"newer": True})
@@ -35,10 +40,17 @@ class StateSpaceModel(VarModel):
 
 @dataclass(frozen=True, kw_only=True)
 class VolatileModel(StateSpaceModel):
-    """components: of the normal mixture for the log of a squared shock, 7 or 10.
-    offset: added to a squared shock before its log is taken. By default it is a millionth of the
+    """One with stochastic volatility.
+
+    Parameters
+    ----------
+    components : {7, 10}
+        The size of the normal mixture that approximates the log of a squared shock.
+    offset : float, optional
+        Added to a squared shock before its log is taken. By default it is a millionth of the
         series' residual variance, so that units do not matter.
-    exact: remove the error of the mixture and the offset by a Metropolis step.
+    exact : bool
+        Remove the error of the mixture and the offset, by a Metropolis step.
     """
 
     components: int = 7

@@ -24,11 +24,23 @@ from dsgekit.var.state_space.steps.distributions import (
 
 @dataclass(frozen=True, kw_only=True)
 class CommonVolatility(CarrieroModel):
-    """The errors have the covariance f_t * Sigma, where log f_t is an AR(1) with mean zero.
+    r"""A VAR with constant coefficients, and one volatility for all its errors.
 
-    inertia_mean, inertia_sd: the normal prior of its coefficient.
-    factor_variance, factor_dof: its innovations' variance is variance * dof / chi-squared(dof).
-    start_variance: of log f at the first date.
+    Their covariance is :math:`f_t \Sigma`, where :math:`\log f_t` is an AR(1) with mean zero
+    (Carriero, Clark and Marcellino, 2016, section 2.2). It is quick even with many variables.
+
+    Parameters
+    ----------
+    inertia_mean, inertia_sd : float
+        The normal prior of that AR(1)'s coefficient.
+    factor_variance, factor_dof : float
+        The prior of its innovations' variance is `factor_variance * factor_dof / chi2(factor_dof)`.
+    start_variance : float
+        The prior variance of :math:`\log f_t` at the first date.
+
+    Examples
+    --------
+    >>> var = dk.var.CommonVolatility(lags=4, prior=dk.var.Minnesota(0.2, own_lag="auto"))
     """
 
     inertia_mean: float = 0.9

@@ -31,12 +31,23 @@ from dsgekit.var.state_space.steps.hyperparameters import (
 
 @dataclass(frozen=True, kw_only=True)
 class Constant(StateSpaceModel):
-    """A VAR with constant parameters, and independent priors for coefficients and covariance.
+    """A VAR with constant parameters, whose shrinkage is estimated.
 
-    prior: a `Minnesota`. Its shrinkage is where the chains start.
-    hyperprior: of the shrinkage: a `Hyperprior`, or the family that it names. None fixes it.
+    The coefficients and the covariance have independent priors (Amir-Ahmadi, Matthes and Wang,
+    2018, section 2). For the conjugate prior, estimate a `Local` with `kernel=None`.
 
-    For the conjugate prior, estimate a `Local` with kernel=None.
+    Parameters
+    ----------
+    prior : Minnesota
+        With one shrinkage, around which the chains start.
+    hyperprior : Hyperprior, str or None
+        The prior of the shrinkage, or the name of its family. None holds the shrinkage fixed.
+
+    Examples
+    --------
+    >>> series = dk.load_data("us_monetary").loc["1960Q1":"2015Q3"]
+    >>> constant = dk.estimate(dk.var.Constant(lags=2), series, chains=2, seed=1)
+    >>> shrinkage = constant.posterior["shrinkage"].mean()
     """
 
     prior: Any = field(default_factory=Minnesota)

@@ -48,21 +48,43 @@ def checked_switches(given: Any, name: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(VolatileModel):
-    """A_t y_t = B_t x_t + shocks with random-walk log variances. In each equation the row of B_t,
-    and that of A_t, is either constant or a random walk (Chan, "Large hybrid time-varying
-    parameter VARs"). The priors suit growth rates in percent a year. The indicators concern B_t
-    itself: the reported coefficients, A_t^-1 B_t, also move whenever A_t does.
+    r"""Chan's hybrid VAR, in which the data say of each equation whether it drifts.
 
-    drifting_mean, drifting_impact: None lets the data decide; True, False, or these by equation,
-        fix the indicators.
-    inclusion: the prior probability that a row drifts.
-    own_shrinkage, cross_shrinkage: the means of the exponential priors of kappa_1 and kappa_2, the
-        Minnesota variances of own and other lags.
-    impact_variance, intercept_variance: kappa_3 and kappa_4. own_lag: as in `Minnesota`.
-    drift_sd, intercept_drift_sd: the prior s.d.s of a walk's step size.
-    volatility_variance, volatility_dof: the prior mean of the log variances' step variance, and the
-        degrees of freedom of its inverse gamma prior. start_variance: of their start, around zero.
-    correlated_volatility: let those steps be correlated across equations.
+    The model is :math:`A_t y_t = B_t x_t + \varepsilon_t`, and the shocks' log variances are random
+    walks. In each equation the row of :math:`B_t`, and that of the impact matrix :math:`A_t`, is
+    either constant or a random walk (Chan, "Large hybrid time-varying parameter VARs").
+    `fit.inclusion` gives the probabilities. The reported coefficients are :math:`A_t^{-1} B_t`, so
+    they also move whenever :math:`A_t` does. The priors suit growth rates in percent a year.
+
+    Parameters
+    ----------
+    drifting_mean, drifting_impact : bool or dict, optional
+        Whether the rows of :math:`B_t`, and of :math:`A_t`, drift: in all equations, or by
+        equation. By default the data decide.
+    inclusion : float
+        The prior probability that a row drifts.
+    own_shrinkage, cross_shrinkage : float
+        The Minnesota variances of own and of other lags, the paper's :math:`\kappa_1` and
+        :math:`\kappa_2`, are estimated. These are the means of their exponential priors.
+    impact_variance, intercept_variance : float
+        Its :math:`\kappa_3` and :math:`\kappa_4`, which scale the prior variances of :math:`A_t`
+        and of the constants at the start.
+    own_lag : float, dict or "auto"
+        The prior mean of each first own lag, as in `Minnesota`.
+    drift_sd, intercept_drift_sd : float
+        The prior standard deviation of a walk's step size: for the constants the second, and
+        otherwise the first.
+    volatility_variance, volatility_dof : float
+        The prior mean of the variance of the log variances' steps, and the degrees of freedom of
+        its inverse gamma prior, which must exceed 2.
+    start_variance : float
+        The prior variance of the log variances at the start, around zero.
+    correlated_volatility : bool
+        Let the log variances' steps be correlated across equations.
+
+    Examples
+    --------
+    >>> var = dk.var.Hybrid(lags=2, drifting_mean={"tbill": True})
     """
 
     drifting_mean: Any = None

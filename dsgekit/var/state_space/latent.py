@@ -29,8 +29,15 @@ from dsgekit.var.state_space.steps.paths import accumulate, precision_draw, smoo
 
 @dataclass(frozen=True, kw_only=True)
 class CarrieroModel(VolatileModel):
-    """prior: a `Minnesota`. The paper's has the mean zero, for series that are stationary.
-    training: observations, after the first lags, that only set the prior for the variances.
+    """One with constant coefficients.
+
+    Parameters
+    ----------
+    prior : Minnesota
+        For the coefficients, with one shrinkage. The default is the paper's, whose mean of zero
+        suits stationary series.
+    training : int
+        How many observations, after the first lags, only set the prior for the variances.
     """
 
     components: int = 10

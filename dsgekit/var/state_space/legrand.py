@@ -40,16 +40,37 @@ _NOTABLE_DRIFT = 3.0
 
 @dataclass(frozen=True, kw_only=True)
 class Legrand(VolatileModel):
-    """Coefficients, impact matrix and log variances as AR(1) processes (Legrand, 2019).
+    """Legrand's (2019) VAR, whose parameters drift but revert to their means.
 
-    inertia: their autoregressive coefficient, or one for each equation by name; 1 is a random walk.
-    random_inertia: estimate them, under N(inertia_mean, inertia_sd^2) cut to [0, 1].
-    random_mean: estimate the processes' means. Their prior is centred on least squares, with an
-        s.d. of `mean_looseness` times that. Otherwise they are held there.
-    drift_scale: the scale of the priors for the processes' innovation variances.
-    volatility_dof: the degrees of freedom of that prior for the log variances.
-    start_variance: of the first date, as a multiple of an innovation's.
-    volatility_sampler: "mixture", or "metropolis" to go date by date.
+    Coefficients, impact matrix and log variances are AR(1) processes. The prior for their drift has
+    no units, and suits growth rates rather than log levels.
+
+    Parameters
+    ----------
+    inertia : float or dict
+        The processes' autoregressive coefficient, from 0 to 1, where 1 gives random walks. A dict
+        gives it by equation, and those that it leaves out keep 0.9.
+    random_inertia : bool
+        Estimate the inertias.
+    inertia_mean, inertia_sd : float
+        Their normal prior, which is cut to [0, 1].
+    random_mean : bool
+        Estimate the processes' means. Otherwise they are held at the least-squares estimates.
+    mean_looseness : float
+        The means' prior is centred on those estimates, with a standard deviation of this multiple
+        of their size.
+    drift_scale : float
+        The scale of the priors for the processes' innovation variances.
+    volatility_dof : float
+        The degrees of freedom of that prior for the log variances.
+    start_variance : float
+        A process's variance at the first date, as a multiple of its innovations'.
+    volatility_sampler : {"mixture", "metropolis"}
+        Draw each volatility's whole path by the normal mixture, or date by date.
+
+    Examples
+    --------
+    >>> var = dk.var.Legrand(lags=2, random_inertia=True, random_mean=True)
     """
 
     inertia: Any = _USUAL_INERTIA

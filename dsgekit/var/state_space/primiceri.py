@@ -57,17 +57,43 @@ _DUMMY_SD = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class Primiceri(VolatileModel):
-    """Coefficients, impact matrix and log volatilities as random walks (Primiceri, 2005).
+    r"""Primiceri's (2005) VAR: coefficients, impact matrix and log volatilities are random walks.
 
-    training: observations, after the first lags, that only set the prior.
-    drifting_mean: True or False. drifting_covariance: True, False, "volatility" or "impact".
-    coefficient_drift, impact_drift, volatility_drift: the paper's k_Q, k_S and k_W. A walk's
-        variance has the prior IW(k^2 * dof * V, dof).
-    coefficient_dof, volatility_dof: by default `training`, or if larger the number of coefficients
-        plus one; and the number of variables plus one.
-    log_variance: apply the volatilities' priors to log variances, and not to log s.d.s.
-    hyperprior: estimate the three k under this `Hyperprior`, or the family that it names.
-    stable: reject paths that are explosive at any date of the sample. Forecasts are not restricted.
+    The defaults are the paper's priors. The covariance of each walk's steps is inverse Wishart,
+    with :math:`\nu` degrees of freedom and the scale :math:`k^2 \nu V`. There :math:`V` is the
+    variance of the training sample's estimate, or for the volatilities the identity. The three
+    :math:`k` say how much drift is expected. Results can hinge on them, so consider `hyperprior`.
+
+    Parameters
+    ----------
+    training : int
+        How many observations, after the first lags, only set the prior.
+    drifting_mean : bool
+        Whether the coefficients drift.
+    drifting_covariance : bool, "volatility" or "impact"
+        Whether the errors' covariance drifts, or the one part of it that does.
+    coefficient_drift, impact_drift, volatility_drift : float
+        The paper's :math:`k_Q`, :math:`k_S` and :math:`k_W`.
+    coefficient_dof : float, optional
+        The coefficients' :math:`\nu`. By default `training`, or the number of coefficients plus one
+        if that is larger.
+    volatility_dof : float, optional
+        The volatilities' :math:`\nu`. By default the number of variables plus one.
+    log_variance : bool
+        Apply the volatilities' priors to log variances, as R's bvarsv does, and not to log standard
+        deviations.
+    hyperprior : Hyperprior or str, optional
+        Estimate the three :math:`k` under this prior, or under the family that it names
+        (Amir-Ahmadi, Matthes and Wang, 2018).
+    stable : bool
+        Reject paths that are explosive at any date of the sample. Forecasts are not restricted.
+
+    Examples
+    --------
+    Give either to `dk.estimate`:
+
+    >>> as_published = dk.var.Primiceri(lags=2)
+    >>> drift_estimated = dk.var.Primiceri(lags=2, hyperprior="half_cauchy")
     """
 
     training: int = 40

@@ -24,12 +24,29 @@ from dsgekit.var.state_space.steps.distributions import (
 
 @dataclass(frozen=True, kw_only=True)
 class IndividualVolatility(CarrieroModel):
-    """A e_t has independent elements, whose log variances are AR(1) with correlated innovations.
+    """A VAR with constant coefficients, and a volatility for each variable.
 
-    impact_variance: of the normal prior, around zero, of each element of A.
-    inertia_mean, inertia_sd, intercept_sd: the normal priors of the AR(1)s.
-    innovation_variance: their covariance is IW((n + 2) * innovation_variance * I, n + 2).
-    start_variance: of the first log variances, around those of the training sample.
+    A constant lower triangular matrix :math:`A` turns the errors into independent shocks. Their log
+    variances are AR(1) processes with correlated innovations (Carriero, Clark and Marcellino, 2016,
+    section 2.1).
+
+    Parameters
+    ----------
+    impact_variance : float
+        The variance of the normal prior, around zero, of each free element of :math:`A`.
+    inertia_mean, inertia_sd : float
+        The normal prior of each AR(1)'s coefficient.
+    intercept_sd : float
+        The prior standard deviation of each AR(1)'s intercept.
+    innovation_variance : float
+        With n variables, the innovations' covariance is inverse Wishart with n + 2 degrees of
+        freedom, and a diagonal scale of `(n + 2) * innovation_variance`.
+    start_variance : float
+        The prior variance of the first log variances, around those of the training sample.
+
+    Examples
+    --------
+    >>> var = dk.var.IndividualVolatility(lags=4, student_t=True)
     """
 
     impact_variance: float = 10.0
@@ -42,13 +59,32 @@ class IndividualVolatility(CarrieroModel):
 
 @dataclass(frozen=True, kw_only=True)
 class FactorVolatility(CarrieroModel):
-    """As `IndividualVolatility`, but a log variance is loading * log f_t plus an AR(1) of its own,
-    and all innovations are independent. The first variable's loading is one.
+    """A VAR with constant coefficients, whose volatilities share a factor.
 
-    loading_sd: of the loadings' prior, around one.
-    inertia_sd, intercept_sd: of the own processes, whose inertia has the prior mean zero.
-    factor_inertia_mean, factor_inertia_sd: the prior of the factor's.
-    innovation_variance, factor_variance, dof: each variance is its value * dof / chi-squared(dof).
+    It is like `IndividualVolatility`, but each log variance is a loading times the log factor, plus
+    an AR(1) of its own, and all innovations are independent (Carriero, Clark and Marcellino, 2016,
+    section 2.3). The first variable's loading is one.
+
+    Parameters
+    ----------
+    impact_variance : float
+        The variance of the normal prior, around zero, of each free element of the impact matrix.
+    loading_sd : float
+        The prior standard deviation of the other loadings, around one.
+    inertia_sd, intercept_sd : float
+        Those of each own AR(1)'s coefficient, around zero, and of its intercept.
+    factor_inertia_mean, factor_inertia_sd : float
+        The normal prior of the coefficient of the factor's AR(1).
+    innovation_variance, factor_variance, dof : float
+        The prior of each own process's innovation variance is
+        `innovation_variance * dof / chi2(dof)`, and likewise for the factor's.
+    start_variance : float
+        The prior variance of the own processes at the first date, around the training sample's log
+        variances.
+
+    Examples
+    --------
+    >>> var = dk.var.FactorVolatility(lags=4, variables=["inflation", "unemployment", "tbill"])
     """
 
     impact_variance: float = 10.0

@@ -16,9 +16,22 @@ _TARGET_ACCEPTANCE = 0.5
 
 @dataclass(frozen=True)
 class Hyperprior(Record):
-    """The priors of Amir-Ahmadi, Matthes and Wang (2018), with their defaults.
+    """A prior for a scale: the drift of a `Primiceri` VAR, or the shrinkage of a `Constant` one.
 
-    family: "inverse_gamma" (the scaled inverse chi-squared), "half_cauchy" or "half_t".
+    The families and the defaults are those of Amir-Ahmadi, Matthes and Wang (2018).
+
+    Parameters
+    ----------
+    family : {"inverse_gamma", "half_cauchy", "half_t"}
+        The first is written as a scaled inverse chi-squared, `scale * dof / chi2(dof)`.
+    scale : float
+        The distribution's scale. The default gives the inverse gamma a mode of 0.05.
+    dof : float
+        Its degrees of freedom. The half-Cauchy has one, whatever is given here.
+
+    Examples
+    --------
+    >>> var = dk.var.Primiceri(hyperprior=dk.var.Hyperprior("half_t", scale=0.05, dof=4))
     """
 
     family: str = "inverse_gamma"
