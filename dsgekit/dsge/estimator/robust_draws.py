@@ -38,7 +38,7 @@ def robust_view(result: xr.Dataset) -> xr.Dataset:
 
 
 class Adjuster:
-    """All in unbounded coordinates. docs/how-to/drift.md has the formula."""
+    """All in unbounded coordinates. docs/methods/robust-bands.md has the formula."""
 
     def __init__(self, spec: Specification, compiled: CompiledModel, weighting: Weighting) -> None:
         self._spec, self._weighting = spec, weighting

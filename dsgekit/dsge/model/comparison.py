@@ -1,6 +1,6 @@
 """Compares a model's solution or posterior with another program's.
 
-docs/how-to/dynare-projects.md has the format of the references.
+docs/reference/model-checks.md has the format of the references.
 """
 
 import json
