@@ -27,14 +27,15 @@ navigation = {
     "Tutorials": ["notebooks/*"],
     "How-to": _in(
         "how-to",
-        """install from-dynare dynare-projects write-a-model data estimate drift responses forecasts
-        recent-data passive-policy lower-bound vars identification contests long-runs warnings""",
+        """install from-dynare dynare-projects write-a-model data recipes estimate drift responses
+        figures forecasts history recent-data passive-policy lower-bound vars state-space-vars
+        identification proxies connectedness contests long-runs warnings""",
     ),
     "Methods": [
         *_in(
             "methods",
             """qbll remedies drift-tests likelihood sampler modes sunspots lower-bound outliers
-            forecasts local-vars state-space-vars identification forecast-evaluation
+            forecasts local-vars state-space-vars var-samplers identification forecast-evaluation
             financial-frictions compass evidence performance""",
         ),
         "methods/bibliography",
@@ -42,7 +43,7 @@ navigation = {
     "Reference": _in(
         "reference",
         """python commands model-language dynare-options steady-state matlab data-formats
-        bundled-data folders platforms interface""",
+        data-options bundled-data folders platforms interface""",
     ),
     "Results": _in("results", "README"),
     "Development": ["CONTRIBUTING", "development/*", "CHANGELOG"],
