@@ -145,9 +145,10 @@ def decompose(
     members = _membership(groups, shocks)
     for place, name in enumerate(exogenous, len(shocks)):
         members[f"({name})" if name in members else name] = [place]
-    names = [*members, MEASUREMENT, INITIAL, CONSTANT]
+    names, logged = [*members, MEASUREMENT, INITIAL, CONSTANT], set[str]()
 
     def compute(past: SmoothedPath) -> Floats:
+        logged.update(past.logged)
         rows = [past.variables.index(name) for name in variables]
         parts = np.zeros((len(shocks) + past.errors, len(names)))
         for column, own in enumerate(members.values()):
@@ -165,4 +166,5 @@ def decompose(
 
     result = _over(subsamples, compute, ["shock", "variable"], quantiles, run)
     result = result.rename("contribution").assign_coords(shock=names, variable=list(variables))
+    result.attrs["logged"] = [name for name in variables if name in logged]
     return result if result.sel(shock=MEASUREMENT).any() else result.drop_sel(shock=MEASUREMENT)

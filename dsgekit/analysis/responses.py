@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dsgekit.analysis.units import measured_responses
 from dsgekit.errors import OptionError, require_count, require_known
 from dsgekit.numerics.jit import Floats
 from dsgekit.statespace.system import LinearSystem
@@ -130,4 +131,5 @@ def impulse_responses(
         rows = [system.variables.index(name) for name in summed]
         paths[..., rows, :] = paths[..., rows, :].cumsum(axis=0)
     names = shocks, system.variables, range(periods)
-    return labelled(paths, *names, "response", size=size, cumulative=summed)
+    irf = labelled(paths, *names, "response", size=size, cumulative=summed, log=bool(log))
+    return irf if "draw" in irf.dims else measured_responses(irf, {})

@@ -59,6 +59,9 @@ def summary(
         Option(help="Which table to give."),
     ] = "parameters",
     output: OutputOptions,
+    modes: Annotated[
+        bool, Option(help="In the plot, mark further modes of the posterior, by their weight.")
+    ] = True,
     overlay: Overlays = None,
     no_drift: WithoutDriftOptions,
     workers: shared.LocalWorkerOptions,
@@ -66,7 +69,8 @@ def summary(
     """Posterior means, quantiles and convergence by date, or a plot of the parameters' paths."""
     from dsgekit.fit.fit import estimates_of
 
-    _require_plot(output, {"--overlay": overlay, "--without-drift": no_drift.without_drift})
+    extras = {"--overlay": overlay, "--without-drift": no_drift.without_drift}
+    _require_plot(output, extras | {"--no-modes": not modes})
     if run.identify and table != "identification":
         raise OptionError("--identify changes no parameter. Add --table identification.")
     if table in ("identification", "determinacy", "durations"):
@@ -95,7 +99,7 @@ def summary(
     def draw() -> Any:
         simulated = no_drift.simulate(fit, workers)
         return dk.plots.parameter_paths(
-            fits, open_fixed(run.run), parameters=asked, without_drift=simulated
+            fits, open_fixed(run.run), parameters=asked, without_drift=simulated, modes=modes
         )
 
     output.present(frame, draw)
@@ -138,8 +142,19 @@ def irf(
         raise OptionError("--horizon applies only to --kind paths.")
     horizons = [int(h) if h.isdecimal() else h for h in shared.listed(horizon) or []] or None
     fit = run.open()
+    fits = open_overlays(run, fit, overlay)
+    growth: list[str] = []
+    if output.plot and not variable and not response.cumulative:
+        from dsgekit.fit.dynamics import observed_growth
+        from dsgekit.plots.response_sets import common_growth
 
-    def responses_of(own: dk.Fit) -> Any:
+        growth = common_growth(
+            [(own.observables, observed_growth(own, response.log)) for own in fits.values()]
+        )
+
+    def responses_of(own: dk.Fit, cumulated: list[str]) -> Any:
+        summed = response.cumulative or [name for name in cumulated if name in own.observables]
+        options: dict[str, Any] = response.keywords() | {"cumulative": summed}
         return (
             own.counterfactual(shared.listed_parameters(hold, own) or [], at) if hold else own
         ).irf(
@@ -148,10 +163,10 @@ def irf(
             # An overlaid fit with fixed parameters holds at every date.
             dates=shared.listed(dates) if own is fit or own.settings["kernel"] else None,
             draws=draws,
-            **response.keywords(),
+            **options,
         )
 
-    every = {words: responses_of(own) for words, own in open_overlays(run, fit, overlay).items()}
+    every = {words: responses_of(own, growth) for words, own in fits.items()}
     responses = next(iter(every.values()))
     if kind is None:
         few = responses.sizes["date"] <= 5 and not horizon
@@ -167,7 +182,7 @@ def irf(
             options["horizons"] = horizons
         return getattr(dk.plots, f"response_{kind}")(every, **options)
 
-    output.present(responses, draw)
+    output.present(responses_of(fit, []) if growth and output.wants_table else responses, draw)
 
 
 def fevd(

@@ -4,6 +4,7 @@ import copy
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,19 @@ from dsgekit.analysis.summaries import (
     QUANTILES,
     Quantiles,
     Summary,
+    labelled,
     last_axis,
     require_memory,
     require_memory_for_draws,
     summarise,
 )
 from dsgekit.analysis.threads import in_threads
+from dsgekit.analysis.units import Unit, measured, measured_responses
 from dsgekit.data.dates import Date
 from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known, warn_of
 from dsgekit.estimation.estimates import DrawSolver, Estimates
 from dsgekit.estimation.messages import spans
+from dsgekit.fit.units import variable_units
 from dsgekit.numerics.jit import Floats
 from dsgekit.statespace.system import LinearSystem
 from dsgekit.var.estimates import VarEstimates
@@ -44,6 +48,16 @@ class Dynamics:
 
     def __init__(self, estimates: Estimates) -> None:
         self._estimates, self.dates = estimates, estimates.dates
+
+    @cached_property
+    def _units(self) -> dict[str, Unit]:
+        return variable_units(self._estimates)
+
+    def _measured(self, result: xr.DataArray, kind: str) -> xr.DataArray:
+        """In each variable's units of this kind: "value" or "deviation"."""
+        if "draw" in result.dims:
+            return result
+        return measured(result, {name: getattr(own, kind) for name, own in self._units.items()})
 
     def _systems(self, date: Date, draws: int, batch: int) -> Iterator[LinearSystem]:
         return self._estimates.systems(date, draws, batch)
@@ -211,11 +225,19 @@ class Dynamics:
 
         result = self._of_shocks(compute, dates, quantiles, draws)
         # For plots that set these beside other responses.
-        result.attrs |= {"log": bool(log), "drifts": estimates.drifts}
+        result.attrs |= {"drifts": estimates.drifts}
         result.attrs |= {"duration": duration} if duration else {}
         if isinstance(estimates, VarEstimates):
             result.attrs["identification"] = estimates.identification.describe(estimates.variables)
-        return result
+        if "draw" in result.dims:
+            return result
+        if variables is not None or result.attrs["cumulative"]:
+            return measured_responses(result, self._units)
+        again = partial(
+            self.irf, periods, size, log=log, duration=duration, quantiles=quantiles, draws=draws
+        )
+        growth = observed_growth(self, log)
+        return measured_responses(result, self._units, growth=growth, again=again)
 
     def fevd(
         self,
@@ -247,7 +269,8 @@ class Dynamics:
         draws: int = 1000,
     ) -> xr.DataArray:
         """The steady state, by (date, variable): core inflation, say, or the natural rate."""
-        return self._of_variables(moments.local_mean, variables, dates, quantiles, draws)
+        means = self._of_variables(moments.local_mean, variables, dates, quantiles, draws)
+        return self._measured(means, "value")
 
     def volatility(
         self,
@@ -260,9 +283,10 @@ class Dynamics:
     ) -> xr.DataArray:
         """The s.d. of the forecast error, by (date, variable). Horizon 1 gives a VAR's residual,
         and `math.inf` the unconditional s.d."""
-        return self._of_variables(
+        sizes = self._of_variables(
             lambda system: moments.volatility(system, horizon), variables, dates, quantiles, draws
         )
+        return self._measured(sizes, "deviation").assign_attrs(ahead=np.ravel(horizon)[0])
 
     def correlation(
         self,
@@ -274,9 +298,10 @@ class Dynamics:
         draws: int = 1000,
     ) -> xr.DataArray:
         """As `volatility`: the errors' correlations, by (date, variable, other)."""
-        return self._of_variables(
+        result = self._of_variables(
             lambda system: moments.correlation(system, horizon), variables, dates, quantiles, draws
         )
+        return measured(result, {"": "correlation"}).assign_attrs(ahead=np.ravel(horizon)[0])
 
     def persistence(
         self,
@@ -289,9 +314,10 @@ class Dynamics:
     ) -> xr.DataArray:
         """R² by (date, variable, horizon): the share of the unconditional variance that shocks
         at least this many periods old explain."""
-        return self._of_variables(
+        shares = self._of_variables(
             lambda system: moments.persistence(system, horizons), variables, dates, quantiles, draws
         )
+        return measured(shares, {"": "R², from 0 to 1"})
 
     def _var(self, method: str) -> VarEstimates:
         if not isinstance(self._estimates, VarEstimates):
@@ -323,7 +349,8 @@ class Dynamics:
             b, rho = (own[:, k :: design.size].sum(axis=1) for k in (column, row))
             return xr.DataArray(b / (1 - rho), dims="draw", name="activism")
 
-        return self._of_reduced_form(compute, dates, quantiles, draws)
+        result = self._of_reduced_form(compute, dates, quantiles, draws)
+        return measured(result, {"": f"units of {rate} per unit of {inflation}"})
 
     def connectedness(
         self,
@@ -365,10 +392,18 @@ class Dynamics:
         """`Solution.moments` by date. The variables default to the observables."""
         estimates = self._estimates
         names = chosen(variables, estimates.variables, "variable", estimates.observables)
-        return self._several(
+        result = self._several(
             lambda system: moments.unconditional_moments(system.select(names), lags),
             "moments",
             dates,
             quantiles,
             draws,
         )
+        for name, kind in (("mean", "value"), ("sd", "deviation")):
+            result[name] = self._measured(result[name], kind)
+        return labelled(result, estimates.labels)
+
+
+def observed_growth(source: Dynamics, log: bool = False) -> list[str]:
+    """The observables that a figure cumulates to their levels, unless it is given variables."""
+    return [name for name, unit in source._units.items() if unit.grows(log)]  # noqa: SLF001

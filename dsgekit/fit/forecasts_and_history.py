@@ -12,6 +12,7 @@ from dsgekit.analysis import forecasts, history
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
 from dsgekit.analysis.threads import Map, in_threads
+from dsgekit.analysis.units import measured
 from dsgekit.data.dates import Date, dates_after
 from dsgekit.data.sample import locate
 from dsgekit.errors import require_count, require_seed, require_switch, warn_of
@@ -89,7 +90,7 @@ class ForecastsAndHistory(Dynamics):
             result = forecasts.forecast(
                 futures, dates, names, conditions, using, quantiles, rng, nowcast
             )
-        return result.assign_attrs(labels=estimates.labels)
+        return self._measured(result, "value").assign_attrs(labels=estimates.labels)
 
     def _subsamples(self, at: Any, quantiles: Quantiles, draws: int, seed: int | None) -> Any:
         rng = None if quantiles is None else np.random.default_rng(self._seed(seed))
@@ -118,6 +119,10 @@ class ForecastsAndHistory(Dynamics):
         names = chosen(variables, estimates.variables, "variable")
         with self._threads_for(quantiles) as run:
             result = history.smooth(subsamples, names, estimates.shocks, quantiles, run)
+        result["states"] = self._measured(result["states"], "value")
+        result["shocks"] = measured(
+            result["shocks"], {n: f"units of {n}" for n in estimates.shocks}
+        )
         return labelled(result, estimates.labels)
 
     def historical_decomposition(
@@ -142,4 +147,6 @@ class ForecastsAndHistory(Dynamics):
             result = history.decompose(
                 subsamples, names, estimates.shocks, groups, quantiles, run, estimates.exogenous
             )
-        return result.assign_attrs(labels=estimates.labels)
+        units = {name: self._units[name].deviation for name in names}
+        units |= dict.fromkeys(result.attrs.pop("logged"), "log deviation")
+        return measured(result, units).assign_attrs(labels=estimates.labels)

@@ -8,7 +8,19 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.errors import OptionError, require_count, require_known
-from dsgekit.plots.layout import date_axis, label, legend_below, palette, panels, styled, times
+from dsgekit.plots.layout import (
+    date_axis,
+    heading,
+    in_periods,
+    label,
+    legend_below,
+    palette,
+    panels,
+    period_name,
+    styled,
+    times,
+    unit_label,
+)
 
 # Contests import every estimator, which a process that only draws can do without.
 if TYPE_CHECKING:
@@ -51,7 +63,9 @@ def pit_histograms(
             )
         axis.axhline(1, color="k", lw=0.7, ls="--")
         axis.set(title=label(name, {}), xlim=(0, 1), xticks=edges[:: -(-bins // 5)])
-    figure.suptitle(f"Density of the PITs at horizon {horizon}")
+        axis.set(xlabel="predictive probability of less", ylabel="density")
+    ahead = in_periods(horizon, period_name(contest.origins))
+    heading(figure, f"Probability integral transforms (PITs), {ahead} ahead", "dashed: uniform")
     legend_below(figure, handles, [label(model, {}) for model in models])
     return figure
 
@@ -86,9 +100,12 @@ def cumulative_scores(
             gains.sel(model=others, variable=name).to_pandas().T.cumsum().to_numpy(),
             lw=1.1,
         )
-        axis.set_title(label(name, {}))
+        unit = {"rmsfe": f"squared units of {name}", "crps": f"units of {name}"}
         date_axis(axis, contest.origins)
-    what = "squared error" if measure == "rmsfe" else measure.replace("_", " ")
-    figure.suptitle(f"Cumulative gain in {what} over {label(benchmark, {})}, horizon {horizon}")
+        axis.set(title=label(name, {}), xlabel="forecast origin")
+        axis.set_ylabel(unit_label(unit.get(measure, "log points")))
+    what = {"rmsfe": "squared error", "crps": "CRPS"}.get(measure, measure.replace("_", " "))
+    ahead = in_periods(horizon, period_name(contest.origins))
+    heading(figure, f"Cumulative gain in {what} over {label(benchmark, {})}, {ahead} ahead")
     legend_below(figure, lines, [label(model, {}) for model in others])
     return figure

@@ -17,6 +17,7 @@ from dsgekit.plots.layout import (
     COLOURS,
     Labels,
     date_axis,
+    date_name,
     few_dates,
     label,
     legend_below,
@@ -68,7 +69,7 @@ class Densities:
             name: _panel([own[:, k] for own in draws], [own.get(name) for own in priors])
             for k, name in enumerate(names)
         }
-        words = [str(date) if estimates.drifts else "posterior" for date in shown]
+        words = [date_name(date) if estimates.drifts else "posterior" for date in shown]
         return cls(words, found, estimates.labels)
 
 
@@ -96,6 +97,7 @@ def draw_densities(shown: Densities) -> Figure:
             top = max(top, min(1.05 * density.max(), 2 * top))
         axis.set(title=label(name, shown.labels, with_symbol=True), yticks=[], ylim=(0, top))
         axis.spines["left"].set_visible(False)
+    figure.supylabel("density, over the parameter's value")
     legend_below(figure, list(entries.values()), list(entries))
     return figure
 
@@ -112,6 +114,6 @@ def convergence(table: pd.DataFrame, wanted_ess: float) -> Figure:
         axis.plot(time, table[column], ".-", color=COLOURS[0], lw=0.8, ms=3)
         axis.plot(time[short], table[column][short], ".", color=COLOURS[1], ms=5)
         axis.axhline(limit, color="0.4", lw=0.7, ls="--")
-        axis.set_title(title)
+        axis.set(title=f"{title} (dashed: limit)", ylabel="ratio" if column == "r_hat" else "draws")
         date_axis(axis, table.index, 6)
     return figure

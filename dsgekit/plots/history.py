@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.history import CONSTANT, INITIAL
 from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.units import units_of
 from dsgekit.errors import OptionError
 from dsgekit.plots.layout import (
     date_axis,
@@ -16,6 +17,7 @@ from dsgekit.plots.layout import (
     require_axes,
     styled,
     times,
+    unit_label,
 )
 
 
@@ -30,6 +32,7 @@ def historical_decomposition(parts: xr.DataArray, *, variables: Names = None) ->
         raise OptionError("Only means add up, so decompose with quantiles=None.")
     names = chosen(variables, parts["variable"].to_numpy().tolist(), "variable")
     labels, time = parts.attrs.get("labels", {}), times(parts.indexes["date"])
+    units = units_of(parts)
     parts = parts.drop_sel(shock=[CONSTANT, INITIAL], errors="ignore")
     shocks = [label(name, labels) for name in parts["shock"].to_numpy().tolist()]
     figure, axes = panels(len(names), (4.6, 2.4), most_columns=2)
@@ -38,9 +41,9 @@ def historical_decomposition(parts: xr.DataArray, *, variables: Names = None) ->
         for side in (np.maximum(own, 0), np.minimum(own, 0)):
             areas = axis.stackplot(time, side, colors=palette(len(shocks)), lw=0, step="mid")
         (total,) = axis.plot(time, own.sum(axis=0), color="k", lw=0.7)
-        axis.set_title(label(name, labels))
+        axis.set(title=label(name, labels), ylabel=unit_label(units.get(name, "")))
         axis.margins(x=0)
         date_axis(axis, parts.indexes["date"], 6)
-    figure.suptitle("Contributions of the shocks")
+    figure.suptitle("Contributions of the shocks to the deviation from the baseline")
     legend_below(figure, [*areas, total], [*shocks, "data less baseline"])
     return figure

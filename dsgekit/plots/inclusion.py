@@ -20,5 +20,6 @@ def inclusion_probabilities(fit: Fit) -> Figure:
         axis.set(
             title=title, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), yticks=rows, yticklabels=names
         )
+        axis.set_xlabel("posterior probability")
     figure.suptitle("Probability that an equation drifts (dashed: the prior)")
     return figure

@@ -4,6 +4,7 @@ import functools
 import gc
 import io
 import math
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
@@ -28,10 +29,13 @@ _Result = TypeVar("_Result")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#777777")
 _MOST_PANELS = 100
+_PERIODS = {"Q": "quarter", "M": "month", "Y": "year", "A": "year", "D": "day"}
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.labelsize": 8,
     "figure.titlesize": 11,
+    "figure.labelsize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
@@ -141,6 +145,31 @@ def label(name: str, labels: Labels, with_symbol: bool = False) -> str:
     return f"{symbol}\n{_plain(long_name)}" if with_symbol else _plain(long_name)
 
 
+def unit_label(unit: str, inches: float = 1.6) -> str:
+    """In lines that fit an axis of this length."""
+    return _plain(textwrap.fill(unit, int(15 * inches)))
+
+
+def heading(figure: Figure, *lines: str) -> None:
+    """Lines that are too long for the figure are broken, unless they have formulas."""
+    width = int(11.5 * figure.get_size_inches()[0])
+    figure.suptitle("\n".join(own if "$" in own else textwrap.fill(own, width) for own in lines))
+
+
+def period_name(dates: pd.Index | None) -> str:
+    """Such as "quarter"."""
+    frequency = "" if dates is None else getattr(dates[0], "freqstr", "")
+    return _PERIODS.get(frequency[:1], "period")
+
+
+def in_periods(count: float, period: str) -> str:
+    return f"{count:g} {period}" + "s" * int(count != 1)
+
+
+def date_name(date: Any) -> str:
+    return str(date) if isinstance(date, pd.Period) else f"observation {date}"
+
+
 def times(dates: pd.Index) -> Floats:
     """Places on a date axis: in years, or else the observations' numbers."""
     if is_numbered(dates):
@@ -167,7 +196,3 @@ def require_axes(array: Any, dims: Sequence[str], source: str) -> None:
         raise OptionError(
             "This plot runs through time, so it needs estimates at two dates or more."
         )
-
-
-def central(array: xr.DataArray) -> xr.DataArray:
-    return array.sel(quantile=0.5) if "quantile" in array.dims else array

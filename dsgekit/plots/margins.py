@@ -36,7 +36,8 @@ class _Margins:
             max(_tick_labels(upright), key=len, default=None),
             upright.get_major_formatter().get_offset() and title,
             round(panel.title.get_window_extent().height, 6) if "$" in title else None,
-            title.count("\n") if title else None,
+            *(text and text.count("\n") for text in (title, upright.get_label_text())),
+            panel.get_xlabel(),
         )
 
     def __call__(self, *arguments: Any, **options: Any) -> Bbox:

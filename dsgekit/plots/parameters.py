@@ -9,11 +9,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from dsgekit.analysis.responses import Names
 from dsgekit.errors import OptionError
 from dsgekit.estimation.estimates import Estimates
+from dsgekit.estimation.messages import HIGH_CHANCE
 from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.fit.without_drift import WithoutDrift, require_simulations_of
 from dsgekit.numerics.jit import Floats
@@ -34,6 +36,7 @@ from dsgekit.plots.overlays import (
     range_in_words,
     require_one_axis,
 )
+from dsgekit.var.estimates import VarEstimates
 
 Fits = Fit | Sequence[Fit] | Mapping[Any, Fit]
 
@@ -42,6 +45,12 @@ _PRIOR_LEVELS = np.array([0.16, 0.5, 0.84])
 # its median lies within so many of the prior's half-bands from the prior's median.
 _WIDTH_KEPT, _MOST_SHIFT = 0.85, 0.3
 _FOOT = 0.035  # the height of a row of marks, as a share of the panel's
+# A further mode is drawn if it has this share of the weight, and in some parameter lies so many
+# posterior standard deviations from the heaviest.
+_HEAVY_SHARE, _DISTINCT_GAP = 0.02, 1.5
+_MODE_AREA = 30  # of the dot of a mode with all the weight, in square points
+_MODE_KEYS = (0.1, 0.4)
+_MODE_COLOUR = "#6A3D9A"
 
 
 def _like_prior(
@@ -59,6 +68,20 @@ def _like_prior(
     return found
 
 
+def _further_modes(table: pd.DataFrame, posteriors: dict[str, Floats]) -> dict[str, Floats]:
+    """For each parameter: times, means and shares of the modes that it tells from the heaviest."""
+    heaviest = table.xs(0, level="mode")
+    further = table[(table["share"] >= _HEAVY_SHARE) & (table["gap"] >= _DISTINCT_GAP)]
+    places = heaviest.index.get_indexer(further.index.get_level_values("date"))
+    time, found = times(heaviest.index)[places], {}
+    for name, (low, _, high) in posteriors.items():
+        means = further[f"mean_{name}"].to_numpy()
+        distances = np.abs(means - heaviest[f"mean_{name}"].to_numpy()[places])
+        apart = distances > np.nan_to_num(high - low)[places] / 2
+        found[name] = np.array([time, means, further["share"]])[:, apart]
+    return found
+
+
 class _Paths(NamedTuple):
     """One fit's part of the figure."""
 
@@ -66,10 +89,12 @@ class _Paths(NamedTuple):
     bands: dict[str, Floats]  # by (level, date)
     like_prior: dict[str, NDArray[np.bool_]]
     short: NDArray[np.bool_]
+    unseen: NDArray[np.bool_] | None
+    modes: dict[str, Floats]
     drifts: bool
 
 
-def _paths(estimates: Estimates, names: Sequence[str], band: float) -> _Paths:
+def _paths(estimates: Estimates, names: Sequence[str], band: float, modes: bool) -> _Paths:
     """For those of the names that the fit has."""
     wanted = set(names)
     rows = {name: k for k, name in enumerate(estimates.parameters) if name in wanted}
@@ -77,8 +102,18 @@ def _paths(estimates: Estimates, names: Sequence[str], band: float) -> _Paths:
     columns = np.array(list(rows.values()), int)
     values = np.stack([estimates.quantiles(d, levels, columns) for d in estimates.chosen()], -1)
     bands, usual = (dict(zip(rows, part, strict=True)) for part in np.split(values, 2, axis=1))
-    short = ~estimates.converged()
-    return _Paths(estimates.dates, bands, _like_prior(estimates, usual), short, estimates.drifts)
+    further, unseen = {}, None
+    if isinstance(estimates, VarEstimates):
+        short = ~estimates.converged()
+    else:
+        checks = estimates.diagnostics()
+        short, unseen = (
+            ~checks["converged"].to_numpy(),
+            checks["unseen_mode"].to_numpy() > HIGH_CHANCE,
+        )
+        further = _further_modes(estimates.modes(), usual) if modes else {}
+    like_prior = _like_prior(estimates, usual)
+    return _Paths(estimates.dates, bands, like_prior, short, unseen, further, estimates.drifts)
 
 
 class _NoDrift(NamedTuple):
@@ -136,6 +171,7 @@ class ParameterPaths:
         parameters: Names,
         band: float = 0.68,
         without_drift: WithoutDrift | None = None,
+        modes: bool = True,
     ) -> Self:
         if not 0 < band < 1:
             raise OptionError(f"band must be a probability such as 0.68, not {band!r}.")
@@ -159,8 +195,8 @@ class ParameterPaths:
         return cls(
             band,
             names,
-            {name: _paths(own, names, band) for name, own in every.items()},
-            None if fixed is None else _paths(estimates_of(fixed), names, band),
+            {name: _paths(own, names, band, modes) for name, own in every.items()},
+            None if fixed is None else _paths(estimates_of(fixed), names, band, False),
             no_drift,
             {name: text for own in reversed(listed) for name, text in own.labels.items()},
         )
@@ -173,6 +209,7 @@ def parameter_paths(
     parameters: Sequence[str] | str | None = None,
     band: float = 0.68,
     without_drift: WithoutDrift | None = None,
+    modes: bool = True,
 ) -> Figure:
     """Posterior medians and bands through time, over those of a fixed-parameter fit.
 
@@ -183,7 +220,8 @@ def parameter_paths(
     Along the foot of each panel are marked the dates whose chains have not converged, and those
     where the posterior is hardly more than the prior.
     """
-    return draw_parameter_paths(ParameterPaths.of(fit, fixed, parameters, band, without_drift))
+    shown = ParameterPaths.of(fit, fixed, parameters, band, without_drift, modes)
+    return draw_parameter_paths(shown)
 
 
 def _draw_constant(axis: Any, values: Floats, colour: str) -> Any:
@@ -193,7 +231,7 @@ def _draw_constant(axis: Any, values: Floats, colour: str) -> Any:
 
 
 def _draw_fits(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
-    """Gives the legend's entries, as do the next two."""
+    """Gives the legend's entries, as do the next three."""
     entries, several, band = {}, len(shown.fits) > 1, f"{shown.band:.0%} band"
     for (words, own), colour in zip(shown.fits.items(), COLOURS, strict=False):
         if name not in own.bands:
@@ -205,7 +243,7 @@ def _draw_fits(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
             alpha = 0.17 if several else 0.25
             area = axis.fill_between(time, low, high, color=colour, alpha=alpha, lw=0, zorder=2)
             (line,) = axis.plot(time, median, color=colour, lw=1.2, zorder=3)
-            entries |= {words: (area, line)} if words else {band: area, "median": line}
+            entries |= {words: (area, line)} if words else {band: area, "posterior median": line}
         else:
             bar = axis.errorbar(time, median, [median - low, high - median], fmt="o", color=colour)
             entries[words or f"median, {band}"] = bar
@@ -227,6 +265,21 @@ def _draw_benchmarks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, A
     return entries
 
 
+def _draw_modes(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
+    """A dot at each further mode's mean, with an area in proportion to its weight."""
+    entries = {}
+    for own, colour in zip(shown.fits.values(), COLOURS, strict=False):
+        if name in own.modes and own.modes[name].size and (own.drifts or len(shown.fits) == 1):
+            (time, means, shares), alone = own.modes[name], len(shown.fits) == 1
+            style: Any = {"color": _MODE_COLOUR if alone else colour, "alpha": 0.55}
+            axis.scatter(time, means, _MODE_AREA * shares, lw=0, zorder=2.5, label="modes", **style)
+            for share in _MODE_KEYS:
+                size = (_MODE_AREA * share) ** 0.5
+                key = Line2D([], [], ls="", marker="o", ms=size, mew=0, **style)
+                entries[f"further mode, weight {share:.0%}"] = key
+    return entries
+
+
 def _draw_marks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
     """Each kind of mark of each fit has a row of its own."""
     entries: dict[str, Any] = {}
@@ -234,6 +287,7 @@ def _draw_marks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
     for own, colour in zip(shown.fits.values(), COLOURS, strict=False):
         kinds = [
             ("chains too short", own.short, "|", 4, "k"),
+            ("a heavy mode may be unseen", own.unseen, "x", 3, "0.4"),
             ("hardly more than the prior", own.like_prior.get(name), "s", 2, COLOURS[3]),
         ]
         for words, marked, marker, size, usual in kinds if name in own.bands else []:
@@ -254,9 +308,10 @@ def draw_parameter_paths(shown: ParameterPaths) -> Figure:
     dated = [own for own in fits if own.drifts] or fits[:1]
     time = np.concatenate([times(own.dates) for own in dated])
     figure, axes = panels(len(shown.names), (2.2, 1.75))
-    entries: list[dict[str, Any]] = [{}, {}, {}]
+    layers = (_draw_fits, _draw_benchmarks, _draw_modes, _draw_marks)
+    entries: list[dict[str, Any]] = [{} for _ in layers]
     for axis, name in zip(axes, shown.names, strict=True):
-        for own, draw in zip(entries, (_draw_fits, _draw_benchmarks, _draw_marks), strict=True):
+        for own, draw in zip(entries, layers, strict=True):
             own |= draw(axis, shown, name) | own
         if shown.no_drift:
             axis.margins(y=0.14)  # room for the p-values
@@ -270,5 +325,6 @@ def draw_parameter_paths(shown: ParameterPaths) -> Figure:
             axis.set_xticks(time[:1], [date])
     names, handles = zip(*(entry for own in entries for entry in own.items()), strict=True)
     heading = f"medians and {shown.band:.0%} bands" if any(shown.fits) else None
+    figure.supylabel("value of the parameter")
     legend_below(figure, handles, names, heading)
     return figure

@@ -13,6 +13,7 @@ from dsgekit.plots.layout import (
     legend_below,
     palette,
     panels,
+    period_name,
     styled,
     times,
 )
@@ -32,7 +33,7 @@ def determinacy(fit: Fit | Mapping[str, Fit]) -> Figure:
         band = (weights - margin).clip(0, 1), (weights + margin).clip(0, 1)
         axis.fill_between(places, *band, color=colour, alpha=0.25, lw=0)
         date_axis(axis, table.index, 8)
-    axis.set(ylim=(-0.03, 1.03), ylabel="posterior weight")
+    axis.set(ylim=(-0.03, 1.03), ylabel="posterior weight, from 0 to 1")
     figure.suptitle("Weight of determinacy (shaded: two Monte Carlo errors)")
     if isinstance(fit, Mapping):
         legend_below(figure, list(axis.lines), [label(str(name), {}) for name in fits])
@@ -58,7 +59,7 @@ def durations(fit: Fit) -> Figure:
     }
     date_axis(axis, table.index, 8)
     axis.yaxis.get_major_locator().set_params(integer=True)
-    axis.set(ylabel="periods, from the date on")
+    axis.set(ylabel=f"{period_name(table.index)}s, from the date on")
     figure.suptitle("Expected duration of the constraint" if bars else "The constraint never binds")
     if bars:
         legend_below(figure, list(bars.values()), list(bars))

@@ -13,7 +13,17 @@ from matplotlib.ticker import MaxNLocator
 from dsgekit.analysis.responses import Names
 from dsgekit.errors import OptionError, require_count
 from dsgekit.numerics.jit import Floats
-from dsgekit.plots.layout import COLOURS, date_axis, few_dates, legend_below, styled, times
+from dsgekit.plots.layout import (
+    COLOURS,
+    date_axis,
+    date_name,
+    few_dates,
+    in_periods,
+    legend_below,
+    styled,
+    times,
+    unit_label,
+)
 from dsgekit.plots.overlays import RANGE_STYLE
 from dsgekit.plots.response_sets import Curves, ResponseSet
 from dsgekit.plots.responses import NoDrift, ResponseFigure, Responses, empty
@@ -25,8 +35,9 @@ class _CurveFigure(ResponseFigure):
     def __init__(self, shown: ResponseSet, columns: Sequence[str]) -> None:
         super().__init__(shown, columns, (2.7, 2.2))
         self._entries: dict[str, Any] = {}
-        for axis in self._axes:
+        for axis, (name, column) in zip(self._axes, self._places, strict=True):
             axis.margins(x=0)
+            axis.set_ylabel("" if column else unit_label(shown.units[name]))
 
     @abstractmethod
     def _cut(self, own: Curves, values: Floats, column: int) -> tuple[Floats, Floats] | None:
@@ -82,13 +93,13 @@ class Bands(_CurveFigure):
 
     def __init__(self, shown: ResponseSet, dates: Any = None) -> None:
         self._dates = _dates_to_show(shown, dates)
-        self._names = ["" if date is None else str(date) for date in self._dates]
+        self._names = ["" if date is None else date_name(date) for date in self._dates]
         self._alone = len(shown.fits) == 1 and shown.no_drift is None
         super().__init__(shown, [""] if self._alone else self._names)
         for k, axis in enumerate(self._axes):
             if self._places[k][1]:
                 axis.sharey(self._axes[k - 1])
-            axis.set_xlabel("horizon")
+            axis.set_xlabel(self._horizon)
             axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
     def _lines(self, column: int) -> list[tuple[str, Curves, int]]:
@@ -118,7 +129,10 @@ class Paths(_CurveFigure):
                 f"Choose horizons from {known[0]} to {known[-1]}, which the responses have, not "
                 f"{self._horizons}. For later ones, raise their periods."
             )
-        super().__init__(shown, [f"horizon {h}" if h else "on impact" for h in self._horizons])
+        columns = [
+            f"after {in_periods(h, shown.period)}" if h else "on impact" for h in self._horizons
+        ]
+        super().__init__(shown, columns)
         indexes = [own.dates for own in shown.fits.values() if own.dates is not None]
         time = np.concatenate(list(map(times, indexes)))
         self._span = np.array([time.min(), time.max()])

@@ -1,5 +1,7 @@
 """What a figure of responses shows: one fit's or several, and their range without drift."""
 
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,15 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.units import Unit, central, measures_of
 from dsgekit.data.dates import frequency_of
 from dsgekit.errors import OptionError
+from dsgekit.fit.dynamics import observed_growth
 from dsgekit.fit.fit import Fit
 from dsgekit.fit.without_drift import WithoutDrift
 from dsgekit.numerics.jit import Floats
-from dsgekit.plots.layout import central, require_axes
+from dsgekit.plots.layout import label, period_name, require_axes
 from dsgekit.plots.overlays import RANGE_LEVELS, by_label, range_in_words
 
 _AXES = ("shock", "variable", "horizon")
+_GROWTH = re.compile(r"^(rate of )?growth( rate)?( of| in)? | growth( rate)?$", re.IGNORECASE)
 
 
 class Curves(NamedTuple):
@@ -58,6 +63,9 @@ def _curves(irf: xr.DataArray, band: float | None, timeless: bool = False) -> Cu
     dated = "date" in irf.dims
     arrays = (own if dated else own.expand_dims("date") for own in layers)
     values = np.stack([own.transpose("shock", "variable", "date", "horizon") for own in arrays], 2)
+    # A response of 1e-17 is none, and would fill its panel with rounding errors.
+    reach = np.abs(np.nan_to_num(values)).max(axis=(2, 3, 4))
+    values[reach < 1e-13 * reach.max(axis=1, keepdims=True)] *= 0
     dates = irf.indexes["date"] if dated and not timeless else None
     names = _names(irf, "shock"), _names(irf, "variable")
     return Curves(*names, dates, irf["horizon"].to_numpy(), values)
@@ -85,7 +93,7 @@ def _simulated(irf: xr.DataArray, given: Any, shocks: list[str], names: list[str
     if "date" not in irf.dims or not irf.attrs.get("drifts", True):
         raise OptionError("without_drift needs the responses of a drifting fit, by date.")
     if isinstance(given, WithoutDrift):
-        if "log" not in irf.attrs:
+        if measures_of(irf) is None:
             raise OptionError(
                 "These responses no longer say how they were made. Give without_drift the "
                 "result of fit.without_drift().irf(), treated in the same way."
@@ -114,6 +122,32 @@ def _simulated(irf: xr.DataArray, given: Any, shocks: list[str], names: list[str
     return given.sel(wanted)
 
 
+def _growth(source: Any) -> Sequence[str]:
+    """Those that a figure may cumulate: none of responses whose variables someone has chosen."""
+    if isinstance(source, Fit):
+        return observed_growth(source)
+    measures = measures_of(source)
+    whole = measures and source.sizes["variable"] == measures.medians.sizes["variable"]
+    return list(measures.growth) if measures and whole else []
+
+
+def common_growth(every: Sequence[tuple[Sequence[str], Sequence[str]]]) -> list[str]:
+    """From each source's variables and growth rates: those that all who have them can cumulate."""
+    found = dict.fromkeys(name for _, growth in every for name in growth)
+    return [n for n in found if all(n in growth or n not in own for own, growth in every)]
+
+
+def _in_levels(irf: xr.DataArray, shocks: Names, growth: Sequence[str]) -> xr.DataArray:
+    """With these cumulated, draw by draw."""
+    if not (summed := [name for name in growth if name in irf.indexes["variable"]]):
+        return irf
+    shocks = chosen(shocks, _names(irf, "shock"), "shock")
+    dates = irf.indexes["date"] if "date" in irf.dims else irf["date"].item()
+    levels = irf.attrs["measures"].again(shocks=shocks, cumulative=summed, dates=dates)
+    kept = {dim: irf[dim].to_numpy() for dim in levels.dims if dim != "shock"}
+    return levels.sel(kept)
+
+
 class ResponseSet:
     """The range without drift belongs to the first fit, and has its dates and horizons."""
 
@@ -125,15 +159,36 @@ class ResponseSet:
         band: float | None = 0.68,
         without_drift: Any = None,
     ) -> None:
-        arrays = by_label(irf)
+        arrays, growth = by_label(irf), list[str]()
+        for own in arrays.values():
+            if not isinstance(own, Fit):
+                require_axes(own, _AXES, "fit.irf() or solution.irf()")
+        ranges = [without_drift] * (set(_AXES) <= set(getattr(without_drift, "dims", ())))
+        if variables is None:
+            growth = common_growth(
+                [
+                    (
+                        own.observables if isinstance(own, Fit) else _names(own, "variable"),
+                        _growth(own),
+                    )
+                    for own in (*arrays.values(), *ranges)
+                ]
+            )
+        if ranges:
+            without_drift = _in_levels(without_drift, shocks, growth)
         for words, own in arrays.items():
             if isinstance(own, Fit):
                 asked = [variables] if isinstance(variables, str) else variables
                 known = [name for name in asked or own.observables if name in own.variables]
-                levels = [] if band is None else [0.5 - band / 2, 0.5 + band / 2]
-                arrays[words] = own.irf(shocks=shocks, variables=known or asked, quantiles=levels)
-            require_axes(arrays[words], _AXES, "fit.irf() or solution.irf()")
-            arrays[words] = _within_reach(arrays[words])
+                responses = own.irf(
+                    shocks=shocks,
+                    variables=known or asked,
+                    cumulative=[name for name in growth if name in known],
+                    quantiles=[] if band is None else [0.5 - band / 2, 0.5 + band / 2],
+                )
+            else:
+                responses = _in_levels(own, shocks, growth)
+            arrays[words] = _within_reach(responses)
         first, *others = every = list(arrays.values())
         for own in others:
             _require_alike(first, own, "Overlaid responses")
@@ -145,8 +200,8 @@ class ResponseSet:
         self.size = first.attrs.get("size", "sd")
         durations = {own.attrs.get("duration", 0) for own in every}
         self.duration = durations.pop() if len(durations) == 1 else 0
-        self.cumulative = {name for own in every for name in own.attrs.get("cumulative", ())}
         self.labels = {k: v for own in every[::-1] for k, v in own.attrs.get("labels", {}).items()}
+        self._describe(every)
         self.band = band if any("quantile" in own.dims for own in every) else None
         self.fits = {
             words: _curves(own, band, bool(others) and not own.attrs.get("drifts", True))
@@ -159,6 +214,28 @@ class ResponseSet:
             self.no_drift = _curves(simulated, RANGE_LEVELS[1] - RANGE_LEVELS[0])
             words = range_in_words(simulated.attrs.get("drifting_shocks", False))
             self.no_drift_words = words + f" ({next(iter(arrays))})" * bool(others)
+
+    def _describe(self, every: Sequence[xr.DataArray]) -> None:
+        """Each variable's title and unit, and what the horizons count."""
+        measures = list(map(measures_of, every))
+        self.titles, self.units = {}, {}
+        for name in self.variables:
+            own = [m for m, irf in zip(measures, every, strict=True) if name in irf["variable"]]
+            units = {m.units[name] if m else "" for m in own}
+            agreed = min(units) if len(units) == 1 or "" in units else Unit.unknown(name).deviation
+            self.units[name], self.titles[name] = agreed, label(name, self.labels)
+            if any(name in irf.attrs.get("cumulative", ()) for irf in every):
+                level, renamed = _GROWTH.subn("", self.titles[name])
+                is_level = renamed and all(m and name in m.levels for m in own)
+                self.titles[name] = (
+                    f"{level} (level)" if is_level else f"{self.titles[name]} (cumulated)"
+                )
+        dated = (pd.Index(np.atleast_1d(own["date"])) for own in every if "date" in own.coords)
+        self.period = period_name(next(dated, None))
+        # A VAR need not have a steady state, and a constraint moves the economy from it.
+        moving = any(own.attrs.keys() & {"identification", "duration"} for own in every)
+        self.baseline = "the path without it" if moving else "the steady state"
+        self.statistic = "medians" if "quantile" in every[0].dims else ""
 
     def require_time(self, every: bool) -> None:
         """Of every fit, or else of one."""

@@ -16,7 +16,17 @@ from dsgekit.analysis.responses import Names, chosen
 from dsgekit.errors import OptionError
 from dsgekit.fit.fit import Fit
 from dsgekit.fit.without_drift import WithoutDrift
-from dsgekit.plots.layout import date_axis, label, legend_below, panels, styled, times
+from dsgekit.plots.layout import (
+    date_axis,
+    heading,
+    in_periods,
+    label,
+    legend_below,
+    panels,
+    styled,
+    times,
+    unit_label,
+)
 from dsgekit.plots.response_sets import ResponseSet
 
 Responses = xr.DataArray | Fit | Sequence[xr.DataArray | Fit] | Mapping[Any, xr.DataArray | Fit]
@@ -33,12 +43,12 @@ class ResponseFigure(ABC):
     def __init__(
         self, shown: ResponseSet, columns: Sequence[str], size: tuple[float, float], **options: Any
     ) -> None:
-        self._shown = shown
+        self._shown, self._horizon = shown, f"{shown.period}s after the shock"
         self._places = [(name, k) for name in shown.variables for k in range(len(columns))]
         width = len(columns) if len(columns) > 1 else None
         self._figure, self._axes = panels(len(self._places), size, columns=width, **options)
         for axis, (name, k) in zip(self._axes, self._places, strict=True):
-            title = label(name, shown.labels) + " (cumulated)" * (name in shown.cumulative)
+            title = shown.titles[name]
             axis.set_title(f"{title}\n{columns[k]}" if columns[k] else title)
 
     @abstractmethod
@@ -54,9 +64,14 @@ class ResponseFigure(ABC):
             raise OptionError(f"Name one shock: {', '.join(shown.shocks)}.")
         shock, size = chosen(shock, shown.shocks, "shock")[0], shown.size
         amount = {"sd": "one standard deviation", "unit": "one unit"}.get(size, f"size {size}")
-        bound = f"\nwhile the constraint binds for {shown.duration} periods" * bool(shown.duration)
-        self._figure.suptitle(
-            f"Responses to a shock of {amount}: {label(shock, shown.labels)}{bound}"
+        bound = f"while the constraint binds for {in_periods(shown.duration, shown.period)}"
+        # Where there are bands, the legend says what the lines are.
+        statistic = f"{shown.statistic} of " * bool(shown.statistic and not shown.band)
+        heading(
+            self._figure,
+            f"Responses to a shock of {amount}: {label(shock, shown.labels)}",
+            *[bound] * bool(shown.duration),
+            f"{statistic}deviations from {shown.baseline}",
         )
         for axis, place in zip(self._axes, self._places, strict=True):
             self._fill(axis, shock, *place)
@@ -106,11 +121,14 @@ class _Maps(ResponseFigure):
 
 class Surfaces(_Maps):
     def __init__(self, shown: ResponseSet) -> None:
-        super().__init__(shown, (3.5, 3.0), Patch(color=_GREY), projection="3d")
-        for axis in self._axes:
+        super().__init__(shown, (3.5, 3.1), Patch(color=_GREY), projection="3d")
+        for axis, (name, _) in zip(self._axes, self._places, strict=True):
             axis.view_init(elev=24, azim=-58)
-            axis.set_ylabel("horizon", labelpad=-3)
-            axis.set_box_aspect((1.25, 1, 0.75), zoom=0.92)
+            axis.set_ylabel(self._horizon, labelpad=-3)
+            # The layout leaves no room for a label beside the upright axis.
+            if unit := unit_label(shown.units[name], 3):
+                axis.set_title(f"{axis.get_title()}\n({unit})")
+            axis.set_box_aspect((1.25, 1, 0.75), zoom=0.88)
             axis.tick_params(axis="both", pad=-1)
             axis.tick_params(axis="z", pad=3)
             axis.yaxis.set_major_locator(MaxNLocator(4, integer=True))
@@ -154,8 +172,12 @@ def _runs(corners: Any, marked: Any) -> list[Any]:
 class Heatmaps(_Maps):
     def __init__(self, shown: ResponseSet) -> None:
         super().__init__(shown, (3.3, 2.3), Patch(**_HATCHED))
+        self._units = {
+            axis: shown.units[name]
+            for axis, (name, _) in zip(self._axes, self._places, strict=True)
+        }
         for axis in self._axes:
-            axis.set_ylabel("horizon")
+            axis.set_ylabel(self._horizon)
             axis.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
     def _draw(
@@ -164,7 +186,7 @@ class Heatmaps(_Maps):
         if not axis.collections:
             mesh = axis.pcolormesh(*grid, values, shading="nearest", rasterized=True, cmap="RdBu_r")
             mesh.set_clim(-reach, reach)
-            self._figure.colorbar(mesh, ax=axis)
+            self._figure.colorbar(mesh, ax=axis, label=unit_label(self._units[axis]))
             if within is not None:
                 with matplotlib.rc_context({"hatch.linewidth": 0.4}):
                     axis.add_collection(PolyCollection([], **_HATCHED), autolim=False)

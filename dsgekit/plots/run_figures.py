@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dsgekit.analysis.threads import thread_limit
+from dsgekit.fit.dynamics import observed_growth
 from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.fit.without_drift import WithoutDrift
 from dsgekit.machine.names import file_stems
@@ -67,6 +68,7 @@ def _response_tasks(irf: xr.DataArray, null: xr.DataArray | None, folder: Path) 
 
 
 def _responses(fit: Fit, null: WithoutDrift | None, **names: Any) -> tuple[Any, Any]:
+    names["cumulative"] = [name for name in observed_growth(fit) if name in names["variables"]]
     return fit.irf(draws=_DRAWS, **names), null and null.irf(**names)
 
 

@@ -1,5 +1,6 @@
 """Series through time with their bands: forecasts, and anything else by date."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.units import central, units_of
 from dsgekit.data.dates import date_range
 from dsgekit.data.frames import is_loaded
 from dsgekit.data.load import load_data
@@ -17,13 +19,18 @@ from dsgekit.errors import OptionError, require_count
 from dsgekit.numerics.jit import Floats
 from dsgekit.plots.layout import (
     COLOURS,
-    central,
     date_axis,
+    date_name,
+    heading,
+    in_periods,
     label,
+    legend_below,
     panels,
+    period_name,
     require_axes,
     styled,
     times,
+    unit_label,
 )
 
 _TITLES = {"sd": "Standard deviation", "mean": "Local mean"}
@@ -46,7 +53,7 @@ def _shade(axis: Any, time: Floats, array: xr.DataArray) -> None:
         strength = 0.45 * k / len(every)
         tint = 1 - strength * (1 - np.array(to_rgb(COLOURS[0])))
         if not np.isnan(low).all():
-            axis.fill_between(time, low, high, color=tint, lw=0, label=f"{mass:.0%}")
+            axis.fill_between(time, low, high, color=tint, lw=0, label=f"{mass:.0%} band")
 
 
 def draw_path(axis: Any, array: xr.DataArray) -> None:
@@ -62,7 +69,7 @@ def finish(figure: Figure, axes: list[Any], dates: pd.Index) -> Figure:
     entries = {
         n: h for axis in axes for h, n in zip(*axis.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=6)
+    legend_below(figure, list(entries.values()), list(entries))
     return figure
 
 
@@ -88,7 +95,7 @@ def fan_chart(
     if data is not None and not is_loaded(data):
         data = load_data(data)
     first_horizon = int(forecast["horizon"][0]) if "horizon" in forecast.coords else 1
-    figure, axes = panels(len(names))
+    (figure, axes), units = panels(len(names)), units_of(forecast)
     for axis, name in zip(axes, names, strict=True):
         own = forecast.sel(variable=name)
         column = None if data is None else find_column(name, list(data.columns))
@@ -103,8 +110,8 @@ def fan_chart(
         _shade(axis, time, own)
         axis.plot(time, central(own), color=COLOURS[0], lw=1.3, label="median", zorder=3)
         axis.axvline(times(dates[:1] - first_horizon)[0], color="0.6", lw=0.6, ls=":")
-        axis.set_title(label(name, labels))
-    figure.suptitle(f"Forecast from {forecast.attrs['origin']}")
+        axis.set(title=label(name, labels), ylabel=unit_label(units.get(name, "")))
+    figure.suptitle(f"Forecast from {date_name(dates[0] - first_horizon)}")
     return finish(figure, axes, dates)
 
 
@@ -121,15 +128,28 @@ def paths(array: xr.DataArray) -> Figure:
         places = [
             (i, j) for i, j in places if array["variable"][i].item() < array["other"][j].item()
         ] or places
-    labels = array.attrs.get("labels", {})
+    labels, units = array.attrs.get("labels", {}), units_of(array)
+    period = period_name(array.indexes["date"])
     figure, axes = panels(len(places))
     for axis, place in zip(axes, places, strict=True):
         own = array.isel(dict(zip(others, place, strict=True)))
         draw_path(axis, own)
         keys = [(dim, own[dim].item()) for dim in others]
-        words = [label(k, labels) if isinstance(k, str) else f"{dim} {k:g}" for dim, k in keys]
-        axis.set_title(", ".join(words))
+        words = [
+            label(k, labels)
+            if isinstance(k, str)
+            else f"{dim} {in_periods(k, period) if dim in ('horizon', 'lag') else k}"
+            for dim, k in keys
+        ]
+        subject = next((own[dim].item() for dim in ("variable", "shock") if dim in own.coords), "")
+        title = ", ".join(words)
+        axis.set_title(title if len(title) < 36 else ",\n".join(words))
+        axis.set_ylabel(unit_label(units.get(subject) or units.get("", "")))
     if array.name:
         name = str(array.name)
-        figure.suptitle(label(_TITLES.get(name, name.replace("_", " ").capitalize()), {}))
+        title = label(_TITLES.get(name, name.replace("_", " ").capitalize()), {})
+        if name in ("sd", "correlation") and (ahead := array.attrs.get("ahead")):
+            errors = f" of the forecast errors {in_periods(ahead, period)} ahead"
+            title += ", unconditional" if ahead == math.inf else errors
+        heading(figure, title)
     return finish(figure, axes, array.indexes["date"])

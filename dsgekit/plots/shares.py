@@ -6,14 +6,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.units import central
 from dsgekit.errors import OptionError
 from dsgekit.plots.layout import (
-    central,
     date_axis,
+    heading,
+    in_periods,
     label,
     legend_below,
     palette,
     panels,
+    period_name,
     require_axes,
     styled,
     times,
@@ -45,17 +48,16 @@ def variance_shares(
         areas = axis.stackplot(times(fevd.indexes["date"]), own.to_numpy(), colors=colours, lw=0)
         if own.isnull().all():
             axis.text(0.5, 0.5, "variance zero or infinite", ha="center", transform=axis.transAxes)
-        axis.set(title=label(name, labels), ylim=(0, 100))
+        axis.set(title=label(name, labels), ylim=(0, 100), ylabel="percent of variance")
         axis.margins(x=0)
         date_axis(axis, fevd.indexes["date"])
+    period = period_name(fevd.indexes["date"])
     kind = (
         "unconditional variance"
         if horizon == math.inf
-        else f"forecast-error variance at horizon {horizon:g}"
+        else f"forecast-error variance {in_periods(horizon, period)} ahead"
     )
-    figure.suptitle(
-        f"Percent of "
-        f"{kind}\n({'medians, rescaled' if 'quantile' in fevd.dims else 'posterior means'})"
-    )
+    statistic = "medians, rescaled" if "quantile" in fevd.dims else "posterior means"
+    heading(figure, f"Percent of {kind}", f"({statistic})")
     legend_below(figure, areas, shocks)
     return figure

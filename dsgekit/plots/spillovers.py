@@ -8,8 +8,19 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.connectedness import ALL, MEASURES, by_measure
 from dsgekit.analysis.responses import Names, chosen
+from dsgekit.analysis.units import central
 from dsgekit.errors import OptionError
-from dsgekit.plots.layout import COLOURS, central, label, legend_below, panels, require_axes, styled
+from dsgekit.plots.layout import (
+    COLOURS,
+    heading,
+    in_periods,
+    label,
+    legend_below,
+    panels,
+    period_name,
+    require_axes,
+    styled,
+)
 from dsgekit.plots.series import bands, draw_path, finish
 
 _TITLES = {"to": "to others", "from": "from others", "net": "net"}
@@ -23,6 +34,8 @@ def _through_time(result: xr.Dataset, names: Sequence[str]) -> Figure:
     del axes[1:3]
     axes[0].set_subplotspec(grid[0, :])
     axes[0].set_title("total")
+    for axis in (axes[0], *axes[1::3]):
+        axis.set_ylabel("percent")
     draw_path(axes[0], result["total"])
     places = [(name, measure) for name in names for measure in MEASURES]
     for axis, (name, measure) in zip(axes[1:], places, strict=True):
@@ -42,13 +55,13 @@ def _at_one_date(result: xr.Dataset, names: Sequence[str]) -> Figure:
         own = xr.concat([parts[measure], total * (np.nan if measure == "net" else 1)], "variable")
         own = own.isel(date=0)
         for k, (mass, low, high) in enumerate(bands(own)):
-            axis.hlines(places, low, high, COLOURS[0], lw=1 + 2 * k, label=f"{mass:.0%}")
+            axis.hlines(places, low, high, COLOURS[0], lw=1 + 2 * k, label=f"{mass:.0%} band")
         middle = "median" if "quantile" in own.dims else "mean"
         axis.plot(central(own), places, "o", color="k", ms=3.5, label=middle)
         axis.axvline(0, color="0.6", lw=0.6)
         ticks = [*(label(name, {}) for name in names), "total"] if axis is axes[0] else []
         axis.set_yticks(places[: len(ticks)], ticks)
-        axis.set(title=_TITLES[measure], ylim=(len(rows) - 0.5, -0.5))
+        axis.set(title=_TITLES[measure], xlabel="percent", ylim=(len(rows) - 0.5, -0.5))
     legend_below(figure, *axes[0].get_legend_handles_labels())
     return figure
 
@@ -64,6 +77,6 @@ def connectedness(result: xr.Dataset, *, variables: Names = None) -> Figure:
     names = chosen(variables, list(result.indexes["variable"]), "variable")
     figure = (_through_time if result.sizes["date"] > 1 else _at_one_date)(result, names)
     periods = result.attrs.get("periods")
-    ahead = f" {periods} period{'s' * (periods != 1)} ahead" if periods else ""
-    figure.suptitle(f"Connectedness: percent of forecast-error variance{ahead}")
+    ahead = f" {in_periods(periods, period_name(result.indexes['date']))} ahead" if periods else ""
+    heading(figure, f"Connectedness: percent of forecast-error variance{ahead}")
     return figure
