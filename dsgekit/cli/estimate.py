@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
@@ -35,6 +35,7 @@ def _priors(items: list[str] | None) -> dict[str, Any] | None:
 
 def estimate(
     *,
+    context: Context,
     out: NewRunPath,
     data: ModelDataOptions,
     model: ModelOptions,
@@ -119,4 +120,4 @@ def estimate(
             from dsgekit.plots.run_figures import save_run_figures
 
             save_run_figures(fit, fixed, out / "plots", workers.workers, report, simulated)
-    announce(fit, out, plots)
+    announce(fit, out, plots, context)

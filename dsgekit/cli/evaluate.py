@@ -92,7 +92,10 @@ def evaluate(
 ) -> None:
     """Compare forecasts out of sample. Tables go to OUT/tables as text, CSV and LaTeX, and figures
     to OUT/plots."""
-    from dsgekit.evaluate.tables import ABSOLUTE
+    from dsgekit.data.display import Command, Item, Overview
+    from dsgekit.evaluate.contest import checks_of
+    from dsgekit.evaluate.tables import ABSOLUTE, STARS
+    from dsgekit.fit.commands import command_line
     from dsgekit.plots.pictures import save
 
     if not vintages and (release, delay) != ("latest", 1):
@@ -153,4 +156,9 @@ def evaluate(
             dk.plots.cumulative_scores(contest, benchmark, variables=shown),
             out / "plots" / "log_scores.png",
         )
+    path = command_line("evaluate", "--out", out, "--measure", "crps,berkowitz")
+    further: list[Item] = [Command("Score the whole densities, and test their calibration", path)]
+    sections = checks_of(contest)
+    sections |= {"Stars": [STARS], "Next": [] if measure else further}
+    print(Overview(repr(contest).strip("<>"), sections).text())
     print(f"The tables are in {out / 'tables'}, and the plots in {out / 'plots'}.", file=sys.stderr)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 import dsgekit as dk
 from dsgekit.cli.options import TableFile
@@ -54,6 +54,15 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
         print(f"Saved {out}", file=sys.stderr)
 
 
-def announce(fit: "dk.Fit", out: Path, plots: bool) -> None:
-    print(fit)
+def typed_words(context: Context) -> list[str]:
+    """The command line from the command's name on."""
+    words = list(context.obj)
+    return words[words.index(context.info_name) :]
+
+
+def announce(fit: "dk.Fit", out: Path, plots: bool, context: Context) -> None:
+    from dsgekit.fit.commands import ShellCommands
+    from dsgekit.fit.fit import overview_of
+
+    print(overview_of(fit, ShellCommands(out, typed_words(context))).text())
     print(f"The run is in {out}" + (f", and its plots are in {out / 'plots'}." if plots else "."))

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import dsgekit as dk
 from dsgekit.cli import options as shared
@@ -79,6 +79,7 @@ def build_var(name: str, settings: dict[str, str], **given: Any) -> Any:
 
 def var(
     *,
+    context: Context,
     out: NewRunPath,
     model: Annotated[str, Argument(help=_KINDS)] = "local",
     data: DataOptions,
@@ -139,4 +140,4 @@ def var(
         simulated = no_drift.simulate(fit, workers, out / "plots")
         with Reporter(not workers.quiet).stage("Plotting") as report:
             save_run_figures(fit, None, out / "plots", workers.workers, report, simulated)
-    announce(fit, out, plots)
+    announce(fit, out, plots, context)

@@ -159,8 +159,10 @@ _FORWARDED = _kinds(Options) | _kinds(load_data)
 def _refusal(name: str, value: Any, kind: Kind, function: Callable[..., Any]) -> OptionError:
     """With the option's entry in the docstring, which says what it does take."""
     shown = repr(value) if len(repr(value)) < 60 else f"a {type(value).__name__}"
-    entry = re.search(rf"^{name}: .*(\n  .*)*", inspect.getdoc(function) or "", re.M)
-    meaning = " " + " ".join(entry[0].split()) if entry else ""
+    # In numpydoc's form, or in one paragraph that begins with the name.
+    pattern = rf"^(?:(?:\w+, )*{name}(?:, \w+)* : .*\n|{name}:)( .*(?:\n  .*)*)"
+    entry = re.search(pattern, inspect.getdoc(function) or "", re.M)
+    meaning = f" {name}: {' '.join(entry[1].replace('`', '').split())}" if entry else ""
     return OptionError(f"{name} must be {kind.words}, not {shown}.{meaning}")
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsgekit.data.display import Overview
 from dsgekit.data.sample import select_dates
 from dsgekit.errors import DataError, DsgekitWarning, OptionError, SolutionError
 from dsgekit.estimation.messages import HIGH_CHANCE, unseen_mode_warning
@@ -50,12 +51,17 @@ class BandwidthChoice:
         errors = gaps.std() * math.sqrt(len(gaps))
         return pd.DataFrame({"score": self.scores.sum(), "shortfall": gaps.sum(), "se": errors})
 
-    def __repr__(self) -> str:
+    @property
+    def _title(self) -> str:
         dates = self.scores.index
-        return (
-            f"Bandwidth {self.bandwidth:g}, by one-step forecasts of {dates[0]}:{dates[-1]}\n"
-            f"{self.table.round(2).to_string()}"
-        )
+        return f"Bandwidth {self.bandwidth:g}, by one-step forecasts of {dates[0]}:{dates[-1]}"
+
+    def __repr__(self) -> str:
+        return f"{self._title}\n{self.table.round(2).to_string()}"
+
+    def _repr_html_(self) -> str:
+        key = "score is the sum of log predictive densities, and se the s.e. of its shortfall."
+        return Overview(self._title, {"": [self.table.map("{:.2f}".format), key]}).html()
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from dsgekit.analysis.summaries import quantile_names, sorted_quantiles
 from dsgekit.data.dates import Date, date_index, frequency_of
 from dsgekit.data.sample import select_dates
 from dsgekit.errors import OptionError, RunError
+from dsgekit.estimation.remedies import is_robust
 from dsgekit.estimation.request import Request
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
@@ -95,6 +96,11 @@ class Estimates(ABC):
     def _finished(self) -> set[str]:
         return self.store.finished()
 
+    @property
+    def missing_dates(self) -> int:
+        """How many an unfinished run still lacks."""
+        return len(self.inputs.dates) - len(self.dates) - len(self.failures)
+
     def model_as_fitted(self) -> Any:
         """For users. A re-estimation takes `model`, which has seen no data."""
         return self.model
@@ -109,6 +115,20 @@ class Estimates(ABC):
         """If not, the one estimate is dated at the sample's end."""
         return self.settings["kernel"] is not None
 
+    @property
+    def priors_change(self) -> bool:
+        """Whether the user gave some of its dates other priors than the rest."""
+        return False
+
+    @property
+    def makes_draws(self) -> bool:
+        """Whether `moments` has to make draws first, which takes long in a large VAR."""
+        return False
+
+    @property
+    def allows_for_tails(self) -> bool:
+        return is_robust(self.settings)
+
     @cached_property
     def labels(self) -> Labels:
         return {}
@@ -116,6 +136,15 @@ class Estimates(ABC):
     @property
     @abstractmethod
     def parameters(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def shock_sizes(self) -> list[str]:
+        """The parameters that are standard deviations or variances of shocks."""
+
+    @abstractmethod
+    def kinds_of_parameter(self) -> dict[str, list[str]]:
+        """By what an economist calls them, in the plural."""
 
     @abstractmethod
     def chains(self, date: Date) -> Floats:
@@ -154,6 +183,14 @@ class Estimates(ABC):
     def diagnostics(self) -> pd.DataFrame:
         """By date, with at least the columns converged, ess_bulk, slowest and r_hat."""
 
+    def checked_diagnostics(self) -> pd.DataFrame:
+        """Those of some dates only, where all would take long."""
+        return self.diagnostics()
+
+    def longer_chains(self) -> dict[str, Any]:
+        """The options with which a run that has not converged goes on. None stands for no value."""
+        return {"ess": self.wanted_ess, "draws": None}
+
     def converged(self) -> Any:
         """By date, as an array."""
         return self.diagnostics()["converged"].to_numpy()
@@ -181,6 +218,24 @@ class Estimates(ABC):
     def advice(self) -> list[str]:
         """Lines that say which options would change the picture."""
         return []
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The `warning_messages`, whose checks are then made only once."""
+        return self.warning_messages() if len(self.dates) else []
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Likewise the `advice`."""
+        return self.advice() if len(self.dates) else []
+
+    def cautions(self) -> list[str]:
+        """Every reason to distrust the results."""
+        return [*self.warnings, *self.said, *self.notes]
+
+    def findings(self) -> dict[str, list[str]]:
+        """Lines on what only some models have, by heading."""
+        return {}
 
     @abstractmethod
     def describe(self) -> list[str]:
@@ -260,6 +315,10 @@ class Estimates(ABC):
 
     def marginal_likelihood(self, seed: int) -> pd.Series | pd.DataFrame:
         raise self.lacks("marginal likelihood")
+
+    def constancy_tests(self) -> tuple[bool, ...]:
+        """The values of `drifting_shocks` with which there is a `null_model`."""
+        return ()
 
     def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> NullModel:
         raise self.lacks("test of constancy")

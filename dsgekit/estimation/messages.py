@@ -1,5 +1,6 @@
 """Dates and weights in words, for the warnings and descriptions of any fit."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,12 +13,34 @@ from dsgekit.data.dates import Date
 HIGH_CHANCE = 0.25
 
 
+class Caution(str):
+    """A warning or a note, with its `brief` form for a fit's overview, and the options of
+    `estimate` that are its `remedy`. There a plain message is cut to its first sentence."""
+
+    brief: str
+    remedy: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, message: str, brief: str, **remedy: Any) -> "Caution":
+        caution = cls(message)
+        caution.brief, caution.remedy = brief, remedy
+        return caution
+
+
+def first_sentence(message: str) -> str:
+    return re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0]
+
+
 def spans(chosen: Iterable[Date], dates: Sequence[Date]) -> str:
     """Such as '1979Q1-1981Q2, 2008Q4', where runs are counted along the estimated dates."""
     places = np.flatnonzero(pd.Index(dates).isin(list(chosen)))
     runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
     words = [str(dates[r[0]]) + (f" to {dates[r[-1]]}" if len(r) > 1 else "") for r in runs]
     return ", ".join(words[:8]) + (", ..." if len(words) > 8 else "")
+
+
+def short_chains_caution(message: str, where: str) -> Caution:
+    return Caution.of(message, f"The chains are too short to rely on at {where}.")
 
 
 def weights_in_words(settings: Mapping[str, Any]) -> str:

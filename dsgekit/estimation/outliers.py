@@ -10,7 +10,7 @@ import pandas as pd
 from dsgekit.data.dates import Date, date_index, frequency_of
 from dsgekit.data.sample import select_dates, widened
 from dsgekit.errors import OptionError
-from dsgekit.estimation.messages import spans
+from dsgekit.estimation.messages import Caution, spans
 from dsgekit.estimation.options import Options
 from dsgekit.estimation.outlier_rule import Outliers
 from dsgekit.numerics.jit import Floats
@@ -109,10 +109,14 @@ def extreme_dates_warning(
     if not (extreme := np.flatnonzero(sizes.max(axis=1, initial=0) > _WORTH_A_WARNING)).size:
         return []
     listed = [str(dates[k]) for k in extreme.tolist()]
-    return [
+    finding = (
         f"The shocks at {', '.join(listed[:8])}{', ...' * (len(listed) > 8)} are extreme, up to "
         f"{sizes.max():.0f} standard deviations in '{names[sizes.max(axis=0).argmax()]}', and will "
-        "distort the estimates for years around. Give outliers='auto' (--outliers auto) or their "
+        "distort the estimates for years around."
+    )
+    message = (
+        f"{finding} Give outliers='auto' (--outliers auto) or their "
         f"dates to scale them, or mask={listed[:8]} in load_data (--mask {','.join(listed[:8])}) "
         "to drop them. outliers=False (--outliers none) keeps them as they are."
-    ]
+    )
+    return [Caution.of(message, finding, outliers="auto")]

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsgekit.data.display import listed
 from dsgekit.errors import require_known
+from dsgekit.estimation.messages import Caution
 from dsgekit.estimation.options import Options
 
 # The memory, in bandwidths, with which a run that has none is compared.
@@ -17,7 +19,7 @@ _NOTABLE_SHIFT = 1.0
 # Among a VAR's thousands of parameters, a few are that far out by chance.
 _NOTABLE_SHARE = 0.02
 _NOTABLE_WIDENING = 1.4
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_IN_BRIEF = 6, 3
 
 
 def bands_settings(options: Options) -> dict[str, str]:
@@ -35,43 +37,62 @@ def checked_dates(dates: Sequence[Any]) -> list[Any]:
     return [dates[k] for k in np.unique(places.round().astype(int))] if len(dates) else []
 
 
+def _notable(shifts: pd.DataFrame) -> pd.Series:
+    """`shifts` are by (date, parameter), in posterior s.d.s."""
+    sizes = shifts.abs().fillna(0).max()
+    return sizes[sizes > _NOTABLE_SHIFT].sort_values(ascending=False)
+
+
 def _largest(shifts: pd.DataFrame) -> str:
-    """`shifts` are by (date, parameter), in posterior s.d.s. Empty if none is notable."""
-    sizes = shifts.abs().fillna(0)
-    notable = sizes.max()[sizes.max() > _NOTABLE_SHIFT].sort_values(ascending=False)
-    words = [f"{n} by {size:.1f} at {sizes[n].idxmax()}" for n, size in notable.items()]
+    """Empty if none is notable."""
+    notable = _notable(shifts)
+    words = [f"{n} by {size:.1f} at {shifts[n].abs().idxmax()}" for n, size in notable.items()]
     rest = len(words) - _MOST_NAMED
     return ", ".join(words[:_MOST_NAMED]) + (f", and {rest} more" if rest > 0 else "")
+
+
+def _in_brief(shifts: pd.DataFrame) -> str:
+    notable = _notable(shifts)
+    names = listed(list(map(str, notable.index)), _MOST_IN_BRIEF)
+    return f"{names}, by up to {notable.max():.1f} posterior s.d.s"
 
 
 def memory_warnings(shifts: pd.DataFrame) -> list[str]:
     if not (moved := _largest(shifts)):
         return []
-    return [
+    message = (
         f"Data that have next to no weight move the estimates, through the filter's memory. "
         f"Without those over {USUAL_MEMORY} bandwidths old, these change, in posterior s.d.s: "
         f"{moved}. Give memory={USUAL_MEMORY} (--memory {USUAL_MEMORY}) to leave such data out."
-    ]
+    )
+    brief = f"Old data with next to no weight move {_in_brief(shifts)}."
+    return [Caution.of(message, brief, memory=USUAL_MEMORY)]
 
 
 def centre_advice(pulls: pd.DataFrame) -> list[str]:
     if not (moved := _largest(pulls)):
         return []
-    return [
+    message = (
         f"with no drift at all, the prior would pull estimates from the fixed one, in posterior "
         f"s.d.s: {moved}; centre='sample' removes that"
-    ]
+    )
+    brief = f"The prior's pull, which can look like drift, moves {_in_brief(pulls)}."
+    return [Caution.of(message, brief, centre="sample")]
 
 
 def bands_advice(biases: pd.DataFrame, widenings: pd.Series) -> list[str]:
     """`widenings` are by shock: how many times as wide its standard deviation's band should be."""
-    lines = []
+    briefs = {}
     if (biases.abs() > _NOTABLE_SHIFT).any().mean() >= _NOTABLE_SHARE:
-        lines.append(f"smoothing moves estimates, in posterior s.d.s: {_largest(biases)}")
+        line = f"smoothing moves estimates, in posterior s.d.s: {_largest(biases)}"
+        briefs[line] = f"Smoothing bias moves {_in_brief(biases)}."
     if len(fat := widenings[widenings > _NOTABLE_WIDENING].sort_values(ascending=False)):
-        names = ", ".join(map(str, fat.index[:_MOST_NAMED]))
-        lines.append(
-            f"the shocks of {names} have fat tails, so the bands of their s.d.s should be up to "
-            f"{fat.max():.1f} times as wide"
+        line = (
+            f"shocks of {listed(list(map(str, fat.index)), _MOST_NAMED)} have fat tails, so the "
+            f"bands of their s.d.s should be up to {fat.max():.1f} times as wide"
         )
-    return [f"{line}; bands='robust' allows for that" for line in lines]
+        briefs[f"the {line}"] = f"The {line}."
+    return [
+        Caution.of(f"{line}; bands='robust' allows for that", brief, bands="robust")
+        for line, brief in briefs.items()
+    ]

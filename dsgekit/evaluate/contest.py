@@ -9,10 +9,12 @@ import pandas as pd
 
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.data.dates import ordinals
+from dsgekit.data.display import Item, Overview
 from dsgekit.data.sample import select_dates
 from dsgekit.errors import OptionError, require_known, require_switch
+from dsgekit.estimation.messages import first_sentence
 from dsgekit.evaluate.scored import Scored
-from dsgekit.evaluate.tables import ABSOLUTE, JOINT, MEASURES, Table, cell
+from dsgekit.evaluate.tables import ABSOLUTE, JOINT, MEASURES, STARS, Table, cell
 from dsgekit.numerics.jit import Floats
 
 _USUAL_HORIZONS = (1, 2, 4, 8, 12)
@@ -52,6 +54,11 @@ class Contest:
             f"{self.origins[0]} to {self.origins[-1]}, {sizes['horizon']} horizons, "
             f"{sizes['variable']} variables>"
         )
+
+    def _repr_html_(self) -> str:
+        table = self.table("rmsfe", self.models[0] if len(self.models) > 1 else None)
+        sections = checks_of(self) | {"Accuracy": [table.title, table.starred(), STARS]}
+        return Overview(repr(self).strip("<>"), sections).html()
 
     def diagnostics(self) -> pd.DataFrame:
         """Say whether the chains behind each forecast converged.
@@ -169,3 +176,18 @@ class Contest:
         title += f": {relation} {benchmark}, whose own rows are absolute" if benchmark else ""
         title += "; one-sided tests" if one_sided else ""
         return Table(title, frame if isinstance(origins, Mapping) else frame.droplevel("period"))
+
+
+def checks_of(contest: Contest) -> dict[str, list[Item]]:
+    """Whether its chains converged, and what to distrust, as sections of an `Overview`."""
+    convergence, doubts = "No chains were run.", list(contest._scored.warning_messages())  # noqa: SLF001
+    if any("converged" in own for own in contest._scored.details.values()):  # noqa: SLF001
+        table = contest.diagnostics()
+        short = (~table["converged"]).sum()
+        verdict = f"NOT CONVERGED in {short} of" if short else "Converged in all"
+        convergence = (
+            f"{verdict} {len(table)} estimations with chains: lowest ESS "
+            f"{table['ess_bulk'].min():.0f}, highest R-hat {table['r_hat'].max():.3f}."
+        )
+    briefs = [first_sentence(message) for message in doubts]
+    return {"Convergence": [convergence], "Distrust": [briefs or "No estimation gave a warning."]}

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dsgekit.data.display import Overview
 from dsgekit.data.tables import save_table, write_text
 from dsgekit.errors import require_count
 from dsgekit.evaluate.significance import berkowitz_p_value, zero_mean_p_value
@@ -25,6 +26,7 @@ MEASURES = {
 # Whether each is that of the exact mixture.
 JOINT = {"joint_log_score": True, "joint_log_score_normal": False}
 ABSOLUTE = ("bias", "berkowitz")
+STARS = "*, ** and *** mark p-values under 10, 5 and 1%, each test on its own."
 
 
 def cell(
@@ -108,6 +110,9 @@ class Table:
     def __repr__(self) -> str:
         aligned = self.starred().map(lambda text: text + " " * (3 - text.count("*")))
         return f"{self.title}\n{aligned.to_string()}"
+
+    def _repr_html_(self) -> str:
+        return Overview(self.title, {"": [self.starred(), STARS]}).html()
 
     def save(self, path: str | Path) -> None:
         """Write the table to a file.

@@ -93,8 +93,8 @@ def estimate(
     arguments = dict(locals())
     del arguments["model"], arguments["data"]
     estimates = run_estimator(make_request(model, data, Options(**arguments)))
-    warn_of(message for message in estimates.warning_messages() if message not in estimates.said)
-    for line in estimates.advice() if progress else ():
+    warn_of(message for message in estimates.warnings if message not in estimates.said)
+    for line in estimates.notes if progress else ():
         Reporter(progress).say(f"Note: {line}.")
     return Fit(estimates)
 
@@ -106,13 +106,13 @@ def open_run(path: str | Path) -> Fit:
     """
     estimates = read_estimates(RunFolder(path))
     asked = len(estimates.inputs.dates)
-    if missing := asked - len(estimates.dates) - len(estimates.failures):
+    if missing := estimates.missing_dates:
         message = (
             f"{path} is unfinished: {missing} of its {asked} dates are missing. "
             "Repeat the estimation to resume it."
         )
         warnings.warn(message, DsgekitWarning, stacklevel=2)
-    warn_of(estimates.warning_messages() if len(estimates.dates) else [])
+    warn_of(estimates.warnings)
     return Fit(estimates)
 
 

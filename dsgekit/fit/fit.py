@@ -13,14 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from dsgekit.analysis.connectedness import by_measure
 from dsgekit.analysis.summaries import QUANTILES, quantile_levels
+from dsgekit.data.display import Overview
 from dsgekit.errors import OptionError, require_count, require_known, require_switch, warn_of
+from dsgekit.estimation.drift_screen import DriftScreen, screen_for_drift
 from dsgekit.estimation.estimates import Estimates
-from dsgekit.estimation.outliers import as_series, outliers_in_words, scales_of
+from dsgekit.estimation.outliers import as_series, scales_of
 from dsgekit.estimation.running import side_job
 from dsgekit.fit import change
+from dsgekit.fit.commands import PythonCalls
 from dsgekit.fit.constancy import constancy_table
 from dsgekit.fit.counterfactual import Counterfactual
+from dsgekit.fit.drift_in_words import ConstancyResult, why_no_screen
 from dsgekit.fit.forecasts_and_history import ForecastsAndHistory
+from dsgekit.fit.overview import overview
 from dsgekit.fit.without_drift import WithoutDrift, simulate_without_drift
 from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.identification.schemes import by_proxy, make_identification
@@ -50,13 +55,19 @@ class Fit(ForecastsAndHistory):
         self.variables, self.shocks = estimates.variables, estimates.shocks
         self.observables = estimates.observables
         self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)
+        # The latest results of the test of constancy, by its option drifting_shocks.
+        self._tests: dict[bool, ConstancyResult] = {}
+
+    @cached_property
+    def _screen(self) -> DriftScreen | None:
+        with threadpool_limits(1):
+            return None if why_no_screen(self._estimates) else screen_for_drift(self._estimates)
 
     def __repr__(self) -> str:
-        sample, (first, *rest) = self._estimates.inputs.data.index, self._estimates.describe()
-        title = f"Fit of {self.model.name} to {sample[0]}:{sample[-1]}, {first}"
-        return "\n  ".join(
-            [title, *rest, *outliers_in_words(self.settings, sample), *self._estimates.advice()]
-        )
+        return overview_of(self).text()
+
+    def _repr_html_(self) -> str:
+        return overview_of(self).html()
 
     def _by_date(self, rows: Any) -> pd.DataFrame:
         columns = pd.Index(self._estimates.parameters, name="parameter")
@@ -270,7 +281,9 @@ class Fit(ForecastsAndHistory):
         drifting = require_switch(drifting_shocks, "drifting_shocks")
         with side_job(seed, workers, scheduler, progress) as job:
             null = self._estimates.null_model(drifting, np.random.default_rng(seed))
-            return constancy_table(null, self._estimates.parameters, replications, job)
+            table = constancy_table(null, self._estimates.parameters, replications, job)
+        self._tests[drifting] = ConstancyResult(table.copy(), replications)
+        return table
 
     def without_drift(
         self,
@@ -292,6 +305,7 @@ class Fit(ForecastsAndHistory):
         with side_job(seed, workers, scheduler, progress) as job:
             rng = np.random.default_rng(seed)
             result = simulate_without_drift(self._estimates, replications, drifting, rng, job)
+        self._tests[drifting] = ConstancyResult(result.table.copy(), replications, result.cautions)
         warn_of(result.cautions)
         return result
 
@@ -321,6 +335,10 @@ class Fit(ForecastsAndHistory):
         mean, impact: True, False, or these by equation with False for the rest; by default both.
         """
         return self._hybrid().bayes_factors(mean, impact)
+
+
+def overview_of(fit: Fit, commands: PythonCalls | None = None) -> Overview:
+    return overview(fit._estimates, fit._screen, fit._tests, commands or PythonCalls())  # noqa: SLF001
 
 
 def estimates_of(fit: Fit) -> Estimates:

@@ -23,6 +23,7 @@ from dsgekit.analysis.summaries import (
     summarise,
 )
 from dsgekit.data.dates import Date, ordinal, ordinals
+from dsgekit.data.display import Overview
 from dsgekit.errors import OptionError, SolutionError
 from dsgekit.estimation.estimates import Estimates, NullModel, in_batches
 from dsgekit.estimation.messages import spans
@@ -73,9 +74,20 @@ class WithoutDrift(Dynamics):
         self.cautions = cautions
         self._grid, self._simulated = grid, simulated
 
-    def __repr__(self) -> str:
+    @property
+    def _title(self) -> str:
         truth = "only the shock standard deviations" if self.drifting_shocks else "nothing"
-        return f"{self.replications} samples in which {truth} drifted\n{self.table!r}"
+        return f"{self.replications} samples in which {truth} drifted"
+
+    def __repr__(self) -> str:
+        return f"{self._title}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        key = (
+            "ratio is the estimate's s.d. over dates against the usual one in those samples. "
+            "p_adjusted allows for testing every parameter."
+        )
+        return Overview(self._title, {"": [self.table, key, *self.cautions]}).html()
 
     def _has_bands(self) -> bool:
         return True

@@ -1,8 +1,7 @@
-"""HTML in which all text is escaped, unless it is marked as markup already."""
+"""The page, and its tables, pictures and data."""
 
 import base64
 import hashlib
-import html
 import json
 from collections.abc import Iterable
 from importlib.resources import files
@@ -11,22 +10,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsgekit.data.display import Markup, element
 from dsgekit.plots.pictures import png
-
-
-class Markup(str):
-    """Safe to put in a page as it is."""
-
-
-def _safe(content: object) -> str:
-    return content if isinstance(content, Markup) else html.escape(str(content))
-
-
-def element(tag: str, *children: object, **attributes: object) -> Markup:
-    """Write an attribute that is a keyword with a trailing underscore."""
-    written = "".join(f' {n.rstrip("_")}="{html.escape(str(v))}"' for n, v in attributes.items())
-    closing = "" if tag in ("img", "input", "meta") else f"</{tag}>"
-    return Markup(f"<{tag}{written}>{''.join(map(_safe, children))}{closing}")
 
 
 def _cell(value: object) -> Markup:
@@ -40,10 +25,6 @@ def table(frame: pd.DataFrame) -> Markup:
     head = element("tr", *(element("th", name) for name in frame.columns))
     rows = (element("tr", *map(_cell, row)) for row in frame.itertuples(index=False))
     return element("div", element("table", head, *rows), class_="scroll")
-
-
-def folded(title: str, *children: object) -> Markup:
-    return element("details", element("summary", title), *children)
 
 
 def picture(figure: Figure, description: str) -> Markup:

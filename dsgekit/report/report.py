@@ -10,10 +10,11 @@ from typing import Any
 from dsgekit.analysis.responses import chosen
 from dsgekit.analysis.threads import MOST_THREADS, thread_limit
 from dsgekit.data.dates import span_in_words
+from dsgekit.data.display import Markup, element
 from dsgekit.errors import DsgekitWarning, OptionError, SolutionError, merged, require_count
 from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.fit.without_drift import WithoutDrift, require_simulations_of
-from dsgekit.report.markup import Markup, element, page
+from dsgekit.report.markup import page
 from dsgekit.report.sections import SECTIONS, WITHOUT_DRIFT, Part, ReportContent
 from dsgekit.runs.files import write_atomically
 from dsgekit.runs.progress import Reporter, Stage

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from dsgekit.analysis.connectedness import measures_table
 from dsgekit.data.dates import ordinals
+from dsgekit.data.display import Markup, element, folded
 from dsgekit.data.tables import as_frame
 from dsgekit.estimation.estimates import Estimates
 from dsgekit.fit.fit import Fit, estimates_of
@@ -27,7 +28,7 @@ from dsgekit.plots.response_sets import ResponseSet
 from dsgekit.plots.series import fan_chart, paths
 from dsgekit.plots.shares import variance_shares
 from dsgekit.plots.spillovers import connectedness
-from dsgekit.report.markup import Markup, data_block, element, folded, picture, table
+from dsgekit.report.markup import data_block, picture, table
 from dsgekit.var.estimates import VarEstimates
 
 _MOST_PARAMETERS = 60
@@ -104,9 +105,9 @@ def _settings(content: ReportContent) -> Iterator[Part]:
 
 def _convergence(content: ReportContent) -> Iterator[Part]:
     diagnostics = content.fit.diagnostics()
-    for message in content.estimates.warning_messages():
+    for message in content.estimates.warnings:
         yield element("p", message, class_="caution")
-    for line in content.estimates.advice():
+    for line in content.estimates.notes:
         yield element("p", f"Note: {line}.", class_="caution")
     if not np.isfinite(diagnostics["r_hat"]).any():
         yield element("p", "No Markov chains were run.")

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -124,6 +124,26 @@ class VarEstimates(Estimates):
     @property
     def parameters(self) -> list[str]:
         return self._parameters
+
+    @property
+    def shock_sizes(self) -> list[str]:
+        return [f"var({name})" for name in self.variables]
+
+    def kinds_of_parameter(self) -> dict[str, list[str]]:
+        sizes, moments = self.shock_sizes, self.named("covariance")
+        return {
+            "error variances": sizes,
+            "covariances": sorted(set(moments).difference(sizes)),
+            "coefficients": self.named("coefficients"),
+        }
+
+    @property
+    def priors_change(self) -> bool:
+        return isinstance(getattr(self.model, "prior", None), Mapping)
+
+    @property
+    def allows_for_tails(self) -> bool:
+        return super().allows_for_tails or getattr(self.model, "student_t", False)
 
     def named(self, parameters: Names) -> list[str]:
         """Groups are "coefficients", "covariance", and each variable for its equation."""
@@ -264,6 +284,9 @@ class VarEstimates(Estimates):
     def proxy_warnings(self, dates: pd.Index) -> list[str]:
         proxy = self.identification.proxy
         return proxy.warning_messages(dates, self.variables) if proxy else []
+
+    def cautions(self) -> list[str]:
+        return [*super().cautions(), *self.proxy_warnings(self.dates)]
 
     def weight_warnings(self) -> list[str]:
         """About the `systems` since the last call."""

@@ -135,7 +135,9 @@ def test_a_contest(ok, simulated):
     models = ["AR: ar", "walk: random-walk", "VAR: var:local lags=1", "DSGE: m.mod sampler=mode"]
     flags = [word for model in models for word in ("--model", model)]
     line = f"evaluate --data d.csv --origins 1990Q1:1992Q4 --periods 2 --draws 20 {QUICK} --out c"
-    assert "ratios to AR" in ok(line, *flags)
+    said = ok(line, *flags)
+    assert "ratios to AR" in said and "\nConvergence " in said
+    assert "berkowitz" in ok(said.rpartition("dsgekit ")[2])
     expected = dk.evaluate.open_contest("c").table("rmsfe", "AR").frame
     assert_allclose(pd.read_csv("c/tables/rmsfe.csv")["value"], expected["value"])
     assert Path("c/tables/log_score.tex").exists() and Path("c/plots/pits.png").exists()

@@ -57,7 +57,12 @@ def test_mistakes_in_a_declaration_show_at_once():
 @pytest.mark.parametrize("command", ["estimate new_keynesian", "var"])
 def test_shared_flags_reach_estimate(run, monkeypatch, command):
     calls = []
-    monkeypatch.setattr(dk, "estimate", lambda _, data, **options: calls.append((data, options)))
+
+    def record(_, data, **options):
+        calls.append((data, options))
+        raise SystemExit(0)
+
+    monkeypatch.setattr(dk, "estimate", record)
     code, *_ = run(
         f"{command} --out run --no-plots --data us_macro --sample 1970Q1:1979Q4 --mask 1975Q1 "
         "--dates 1972Q1,1973Q1 --kernel flat --bandwidth 9 --scaling thesis --one-sided "

@@ -102,7 +102,7 @@ def test_the_pandemic_case(tmp_path):
     with pytest.warns(dk.DsgekitWarning, match="leaves out the 3 row"):
         assert 0.3 < volatility(dk.load_data(CASE, mask="2020Q2:2020Q3")) < 0.4
     fit = open_run(tmp_path / "run")
-    assert "outliers at 2020Q2 to 2020Q3" in repr(fit) and (fit.outliers() > 15).all()
+    assert "Outliers at 2020Q2 to 2020Q3" in repr(fit) and (fit.outliers() > 15).all()
     kept = estimate(var.Local(1), CASE, outliers=False)
     tests = [own.constancy_test(19, workers=1, progress=False) for own in (fit, kept)]
     assert tests[0]["p_value"]["var(growth)"] > 0.1 > tests[1]["p_value"]["var(growth)"]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from dsgekit.dsge.estimator import messages, remedy_checks
 from dsgekit.dsge.estimator.constancy import ConstantModel
 from dsgekit.dsge.estimator.determinacy import determinacy_in_words, ruled_out
 from dsgekit.dsge.estimator.fitted_durations import durations_in_words, durations_table
-from dsgekit.dsge.estimator.hold_and_priors import stored_priors
+from dsgekit.dsge.estimator.hold_and_priors import changes_at, stored_priors
 from dsgekit.dsge.estimator.marginal_likelihood import marginal_likelihood
 from dsgekit.dsge.estimator.outlier_scales import extreme_dates
 from dsgekit.dsge.estimator.prior_limits import limit_warnings
@@ -98,6 +99,20 @@ class DsgeEstimates(Estimates):
     @property
     def parameters(self) -> list[str]:
         return self._setup.parameters
+
+    @property
+    def shock_sizes(self) -> list[str]:
+        sizes = map(self._spec.structure.moment_name, (*self.shocks, *self.observables))
+        return [name for name in sizes if name in self.parameters]
+
+    @property
+    def priors_change(self) -> bool:
+        return len({repr(changes_at(self._setup.prior_changes, date)) for date in self.dates}) > 1
+
+    def kinds_of_parameter(self) -> dict[str, list[str]]:
+        sizes = self.shock_sizes
+        others = [name for name in self.parameters if name not in sizes]
+        return {"shock s.d.s": sizes, "other " * bool(sizes) + "parameters": others}
 
     def _result(self, date: Date) -> xr.Dataset:
         latest = self._latest
@@ -254,6 +269,23 @@ class DsgeEstimates(Estimates):
     def advice(self) -> list[str]:
         return remedy_checks.advice_from(self.store.load_whole())
 
+    def longer_chains(self) -> dict[str, Any]:
+        if self.settings["ess"] is None:
+            return super().longer_chains()
+        spent = max(self.diagnostics()["evaluations"].sum(), self.settings["budget"] or 0)
+        return {"budget": int(float(f"{4 * spent:.1e}"))}
+
+    def cautions(self) -> list[str]:
+        return [*super().cautions(), *messages.several_modes(self.modes(), len(self.dates))]
+
+    def findings(self) -> dict[str, list[str]]:
+        found = {"Constraint": durations_in_words(self._setup.sample)}
+        if variable := self._spec.structure.sunspot:
+            found["Determinacy"] = [
+                determinacy_in_words(self.determinacy()["determinacy"], variable)
+            ]
+        return found
+
     def describe(self) -> list[str]:
         settings = self.settings
         sampling = (
@@ -271,13 +303,8 @@ class DsgeEstimates(Estimates):
             lines.append("held: " + ", ".join(f"{n} = {v:.4g}" for n, v in held.items()))
         for change in self._setup.prior_changes:
             lines.append(f"other priors at {change['dates']}: {', '.join(change['priors'])}")
-        lines += durations_in_words(self._setup.sample)
         if len(self.dates):
-            if variable := self._spec.structure.sunspot:
-                lines.append(determinacy_in_words(self.determinacy()["determinacy"], variable))
-            lines += [] if self.mode_only else [messages.convergence_in_words(self.diagnostics())]
             lines.append(messages.search_in_words(self.diagnostics()))
-            lines += messages.several_modes(self.modes(), list(self.dates))
         return lines
 
     @cached_property
@@ -478,7 +505,7 @@ class DsgeEstimates(Estimates):
         warn_of(notes, stacklevel=3)
         return values
 
-    def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantModel:
+    def _require_null_model(self) -> None:
         if self.joint or "priors" in self.settings or not self.drifts:
             raise OptionError(
                 "The test of constancy needs a fit with a kernel, in which all estimated "
@@ -487,5 +514,17 @@ class DsgeEstimates(Estimates):
         if self._spec.structure.sunspot:
             raise OptionError("The test of constancy follows one mode, so it cannot have sunspots.")
         self._require_function("The test of constancy")
+
+    def constancy_tests(self) -> tuple[bool, ...]:
+        tests = []
+        with suppress(OptionError):
+            self._require_null_model()
+            tests.append(False)
+            if len(drifting_shocks(self._spec, self.parameters)) < len(self.parameters):
+                tests.append(True)
+        return tuple(tests)
+
+    def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantModel:
+        self._require_null_model()
         robust = is_robust(self.settings)
         return ConstantModel(self._setup, self._weighting, drifting_shocks, robust, rng)

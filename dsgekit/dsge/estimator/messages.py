@@ -1,13 +1,18 @@
 """What a user must be told about a DSGE model's chains and modes, in words."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from dsgekit.data.dates import Date
+from dsgekit.data.display import listed
 from dsgekit.estimation.diagnostics import R_HAT_LIMIT
-from dsgekit.estimation.messages import HIGH_CHANCE, spans, unseen_mode_warning
+from dsgekit.estimation.messages import (
+    HIGH_CHANCE,
+    Caution,
+    short_chains_caution,
+    spans,
+    unseen_mode_warning,
+)
 
 _NOTABLE_SHARE = 0.02
 # Modes closer than this many posterior standard deviations look like one in any plot.
@@ -28,13 +33,14 @@ def short_chains(table: pd.DataFrame, ess: int, had_target: bool) -> Iterator[st
         remedy = (
             "The budget of evaluations ran out; raise it" if had_target else "Give ess=400 (--ess)"
         )
-        yield (
+        message = (
             f"Chains are too short at {len(short)} of {len(dates)} dates "
             f"({spans(short.index, dates)}): ESS under {ess} or R-hat over {R_HAT_LIMIT}. The "
             f"lowest ESS is {short['ess_bulk'].min():.0f}, for {short['slowest'][worst]} at "
             f"{worst}; the highest R-hat is {short['r_hat'].max():.2f}. {remedy} before you rely "
             "on these dates."
         )
+        yield short_chains_caution(message, spans(short.index, dates))
 
 
 def other_warnings(table: pd.DataFrame, failures: Mapping[str, str]) -> Iterator[str]:
@@ -44,7 +50,12 @@ def other_warnings(table: pd.DataFrame, failures: Mapping[str, str]) -> Iterator
         yield f"No estimate for {len(failed)} date(s), {failed[0]} to {failed[-1]}. {reason}"
     doubtful = table["unseen_mode"][table["unseen_mode"] > HIGH_CHANCE]
     if len(doubtful):
-        yield f"At {spans(doubtful.index, dates)}, {unseen_mode_warning(doubtful.max())}."
+        where, chance = spans(doubtful.index, dates), doubtful.max()
+        yield Caution.of(
+            f"At {where}, {unseen_mode_warning(chance)}.",
+            f"The search may have missed a mode at {where} (a chance of up to {chance:.0%}). "
+            "Compare with another seed.",
+        )
     divergent = table[table["divergent"] > _MANY_DIVERGENCES]
     if len(divergent):
         yield (
@@ -57,13 +68,6 @@ def other_warnings(table: pd.DataFrame, failures: Mapping[str, str]) -> Iterator
         yield f"At {spans(group.index, dates)}, {note}."
 
 
-def convergence_in_words(table: pd.DataFrame) -> str:
-    return (
-        f"converged at {table['converged'].sum()}; lowest ESS {table['ess_bulk'].min():.0f}, "
-        f"highest R-hat {table['r_hat'].max():.3f}"
-    )
-
-
 def search_in_words(table: pd.DataFrame) -> str:
     chances = table["unseen_mode"]
     if chances.isna().any():
@@ -74,14 +78,14 @@ def search_in_words(table: pd.DataFrame) -> str:
     return f"chance that a heavy mode is unseen: at most {chances.max():.0%} at any date"
 
 
-def several_modes(modes: pd.DataFrame, dates: Sequence[Date]) -> list[str]:
-    """From the table of `Fit.modes`: where a distinct second mode has weight, by what marks it."""
+def several_modes(modes: pd.DataFrame, dates: int) -> list[str]:
+    """From the table of `Fit.modes`: whether a distinct second mode has weight, and in what."""
     notable = modes[(modes["share"] >= _NOTABLE_SHARE) & (modes["gap"] >= _NOTABLE_GAP)]
-    lines = []
-    for name, _ in Counter(notable["differs_in"]).most_common():
-        own = notable[notable["differs_in"] == name]
-        where = spans(own.index.get_level_values("date"), dates)
-        lines.append(
-            f"a further mode in {name}, with up to {own['share'].max():.0%} of the weight: {where}"
-        )
-    return lines
+    if notable.empty:
+        return []
+    names = notable.groupby("differs_in")["share"].sum().sort_values(ascending=False).index
+    where = f" at {len(notable.index.unique('date'))} of {dates} dates" * (dates > 1)
+    return [
+        f"Further modes, in {listed(list(names), 3)}, have up to {notable['share'].max():.0%} of "
+        f"the weight{where}, so a mean may lie between modes."
+    ]

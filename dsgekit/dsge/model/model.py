@@ -13,6 +13,7 @@ from dsgekit.analysis import forecasts, history
 from dsgekit.analysis.responses import Names, chosen
 from dsgekit.analysis.summaries import QUANTILES, Quantiles, labelled
 from dsgekit.data.dates import dates_after
+from dsgekit.data.display import Item, Overview, listed
 from dsgekit.dsge.driver.model_file import ModelFile, supplied_values
 from dsgekit.dsge.engine.steady_function import SteadyStateFunction
 from dsgekit.dsge.language.macros import expand_macros
@@ -88,6 +89,19 @@ class Model:
             f"{len(self.observables)} observables, {len(self._solving.estimated.priors)} "
             f"estimated parameters>"
         )
+
+    def _repr_html_(self) -> str:
+        names = {
+            "Variables": self.variables,
+            "Shocks": self.shocks,
+            "Observables": self.observables,
+        }
+        sections = {heading: [listed(own, 40)] for heading, own in names.items() if own}
+        details: dict[str, list[Item]] = {
+            "Priors": [self.priors] * bool(self._solving.estimated.priors),
+            "Passed over in the file": [list(self.notes)] * bool(self.notes),
+        }
+        return Overview(repr(self).strip("<>"), sections, details).html()
 
     @property
     def parameters(self) -> pd.Series:

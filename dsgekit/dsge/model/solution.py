@@ -9,6 +9,7 @@ import xarray as xr
 
 from dsgekit.analysis import moments, responses, variance
 from dsgekit.analysis.summaries import labelled
+from dsgekit.data.display import Overview
 from dsgekit.statespace.system import LinearSystem
 
 
@@ -39,6 +40,15 @@ class Solution:
             f"<Solution: {len(self._system.variables)} variables, "
             f"{len(self._system.shocks)} shocks>"
         )
+
+    def _repr_html_(self) -> str:
+        kind = "Unique and stable." if self.determinate else "Indeterminate, with a sunspot."
+        tables = {
+            "Parameters": [self.parameters.to_frame("value")],
+            "Steady state": [self.steady_state.to_frame("value")],
+            "Covariance of the shocks": [self.shock_covariance],
+        }
+        return Overview(repr(self).strip("<>"), {"": [kind]}, tables).html()
 
     @property
     def steady_state(self) -> pd.Series:

@@ -12,7 +12,7 @@ import xarray as xr
 from dsgekit.data.dates import Date
 from dsgekit.estimation.diagnostics import R_HAT_LIMIT
 from dsgekit.estimation.estimates import evenly
-from dsgekit.estimation.messages import spans
+from dsgekit.estimation.messages import short_chains_caution, spans
 from dsgekit.estimation.stored_result import details_of
 from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.folder import RunInputs
@@ -117,6 +117,9 @@ class ChainEstimates(VarEstimates):
     def _spot_check(self) -> pd.DataFrame:
         return self._table(list(self._spot_dates))
 
+    def checked_diagnostics(self) -> pd.DataFrame:
+        return self._spot_check
+
     def _last_row(self) -> pd.Series:
         return self._table([self.last_date]).iloc[0]
 
@@ -136,19 +139,28 @@ class ChainEstimates(VarEstimates):
         found, table = self.other_warnings(), self._spot_check
         if len(short := table[~table["converged"]]):
             worst = short["ess_bulk"].fillna(0).idxmin()
-            found.append(
+            where = spans(short.index, list(table.index))
+            message = (
                 f"Chains are too short at {len(short)} of the {len(table)} dates checked "
-                f"({spans(short.index, list(table.index))}): ESS under {self.wanted_ess} or R-hat "
+                f"({where}): ESS under {self.wanted_ess} or R-hat "
                 f"over {R_HAT_LIMIT}. The lowest ESS is {short['ess_bulk'].min():.0f}, for "
                 f"{short['slowest'][worst]} at {worst}; the highest R-hat is "
                 f"{short['r_hat'].max():.2f}. {self._advice()}"
             )
+            found.append(short_chains_caution(message, where))
         return found
 
-    def _advice(self) -> str:
+    def longer_chains(self) -> dict[str, Any]:
         if np.max(self.facts.get("columns", {}).get("rejected_explosive", 0)) > _NEARLY_ALL:
-            return "Nearly all draws are explosive at some date. Try stable=False."
+            return {}
         if "ess" not in self.settings:
+            return super().longer_chains()
+        return {"budget": ChainLengths(**self.facts["aim"]).doubled().sweeps}
+
+    def _advice(self) -> str:
+        if not (longer := self.longer_chains()):
+            return "Nearly all draws are explosive at some date. Try stable=False."
+        if "ess" in longer:
             return (
                 f"Before you rely on them, repeat the estimation with ess={self.wanted_ess}, "
                 "which runs them until they converge."
@@ -156,7 +168,7 @@ class ChainEstimates(VarEstimates):
         length = ChainLengths(**self.facts["aim"])
         return (
             f"They have made {length.sweeps} sweeps. To go on, repeat the estimation with a budget "
-            f"of {length.doubled().sweeps} or more."
+            f"of {longer['budget']} or more."
         )
 
     @abstractmethod
@@ -172,12 +184,6 @@ class ChainEstimates(VarEstimates):
         ]
         if self.design.missing.any():
             lines.append(f"{gaps_in_words(self.design)}; the sampler draws them")
-        if len(self.dates):
-            table = self._spot_check
-            lines.append(
-                f"at {len(table)} dates checked: lowest ESS {table['ess_bulk'].min():.0f}, "
-                f"highest R-hat {table['r_hat'].max():.3f}"
-            )
-            if (shares := self.facts.get("columns", {}).get("rejected_explosive")) is not None:
-                lines.append(f"up to {np.max(shares):.0%} of draws were explosive, and rejected")
+        if (shares := self.facts.get("columns", {}).get("rejected_explosive")) is not None:
+            lines.append(f"up to {np.max(shares):.0%} of draws were explosive, and rejected")
         return lines

@@ -1,7 +1,6 @@
 """Closed-form posteriors, as they are stored and read back. Draws are made on demand."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -75,15 +74,15 @@ class ExactEstimates(LocalEstimates):
         return to_points(VarDraws(posterior.mean.T[None], root[None]))[0]
 
     @property
-    def _needs_draws(self) -> bool:
+    def makes_draws(self) -> bool:
         """Whether the closed form is not the law of the draws."""
         return bool(self.model.stable) or is_robust(self.settings)
 
     def moments(self, date: Date) -> tuple[Floats, Floats]:
-        return super().moments(date) if self._needs_draws else self._posterior(date).moments()
+        return super().moments(date) if self.makes_draws else self._posterior(date).moments()
 
     def quantiles(self, date: Date, levels: Floats, columns: Ints | None = None) -> Floats:
-        if self._needs_draws:
+        if self.makes_draws:
             return super().quantiles(date, levels, columns)
         exact = self._posterior(date).coefficient_quantiles(levels)
         columns = np.arange(len(self.parameters)) if columns is None else columns
@@ -95,7 +94,7 @@ class ExactEstimates(LocalEstimates):
 
     def precision(self, date: Date) -> dict[str, Floats]:
         count, ones = self.shape[0] * self.shape[1], np.ones(len(self.parameters))
-        errors = self.moments(date)[1] / np.sqrt(count) if self._needs_draws else 0 * ones
+        errors = self.moments(date)[1] / np.sqrt(count) if self.makes_draws else 0 * ones
         return {"mcse_mean": errors, "ess_bulk": count * ones, "r_hat": np.nan * ones}
 
     def peak(self, date: Date) -> Floats:
@@ -181,8 +180,11 @@ class ExactEstimates(LocalEstimates):
         name = f"log marginal likelihood of {self.design.span}"
         return table if self.drifts else table.iloc[0].rename(name)
 
+    def constancy_tests(self) -> tuple[bool, ...]:
+        return () if not self.drifts or self.priors_change or self.model.stable else (False, True)
+
     def null_model(self, drifting_shocks: bool, rng: np.random.Generator) -> ConstantVar:
-        if not self.drifts or isinstance(self.model.prior, Mapping) or self.model.stable:
+        if not self.constancy_tests():
             raise OptionError(
                 "The test of constancy needs a kernel, the same prior at every date, and "
                 "stable=False."

@@ -84,7 +84,8 @@ def test_a_default_run_says_how_far_the_prior_pulls():
     fit = estimate(model_from(LOCATION), DATA, sampler="mode", dates=DATA.index[30])
     total, gap = normal_weights(60, 30).sum() + PRECISION, DATA["y"].mean() - 0.5
     pull = gap * PRECISION * (1 / total - 1 / (60 + PRECISION)) * total**0.5
-    assert f"mu by {pull:.1f} at 1987Q3; centre='sample'" in repr(fit)
+    assert f"mu by {pull:.1f} at 1987Q3; centre='sample'" in fit._estimates.notes[0]
+    assert f"moves mu, by up to {pull:.1f} " in repr(fit) and "centre='sample'" in repr(fit)
     assert "centre=" not in repr(estimate(model_from(LOCATION), DATA - 3.5, sampler="mode"))
 
 

@@ -62,7 +62,7 @@ def test_the_band_is_that_of_the_twiced_kernel(bend_run):
 def test_a_default_run_says_how_large_the_bias_is():
     fit = estimate(model_from(LOOSE), BEND, bandwidth=8, sampler="mode", dates=DATE)
     size = (_kernel(8) - _kernel(8 * np.sqrt(2))) @ BEND["y"] / np.linalg.norm(_kernel(8))
-    said = re.search(rf"mu by (\S+) at {DATE}; bands='robust'", repr(fit))
+    said = re.search(rf"mu by (\S+) at {DATE}; bands='robust'", fit._estimates.notes[0])
     assert abs(float(said[1]) - size) < 0.1
 
 

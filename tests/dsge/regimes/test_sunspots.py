@@ -180,7 +180,7 @@ def test_the_weights_agree_with_quadrature(load, options, tmp_path):
     assert (abs(table["determinacy"] - expected) < 4 * table["mcse"] + 0.003).all()
     assert table["mcse"].max() < 0.03
     assert_allclose((fit.posterior["a"] > 1).mean(["chain", "draw"]), fit.determinacy(), atol=0.02)
-    assert "sunspot in y" in repr(fit)
+    assert "Sunspot in y" in repr(fit)
     assert fit.fevd(1, quantiles=None).sel(shock="sunspot")[0] > 1
 
 

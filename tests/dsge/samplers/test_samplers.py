@@ -116,7 +116,7 @@ def _check_weights_of_modes(sampler):
     modes = fit.modes()
     positive = modes[modes["mean_a"] > 0]
     assert (np.abs(positive["share"] - exact) < 4.5 * positive["share_mcse"]).all()
-    assert "a further mode in a" in repr(fit)
+    assert "Further modes, in a," in repr(fit)
 
 
 def test_jumps_that_are_always_accepted_still_change_the_mode():
