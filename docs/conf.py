@@ -27,23 +27,25 @@ navigation = {
     "Tutorials": ["notebooks/*"],
     "How-to": _in(
         "how-to",
-        """install from-dynare dynare-projects write-a-model data recipes estimate drift responses
-        figures forecasts history recent-data passive-policy lower-bound vars state-space-vars
-        identification proxies connectedness contests long-runs warnings""",
+        """install from-dynare dynare-projects write-a-model data recipes estimate
+        estimation-options convergence drift responses figures forecasts history recent-data
+        passive-policy lower-bound vars state-space-vars identification proxies connectedness
+        contests long-runs warnings warnings-estimation""",
     ),
     "Methods": [
         *_in(
             "methods",
-            """qbll remedies drift-tests likelihood sampler modes sunspots lower-bound outliers
-            forecasts local-vars state-space-vars var-samplers identification forecast-evaluation
-            financial-frictions compass evidence performance""",
+            """qbll remedies robust-bands drift-tests likelihood sampler sampler-moves
+            other-samplers modes sunspots lower-bound outliers forecasts local-vars state-space-vars
+            var-samplers identification forecast-evaluation financial-frictions compass evidence
+            evidence-estimates sampler-checks performance""",
         ),
         "methods/bibliography",
     ],
     "Reference": _in(
         "reference",
-        """python commands model-language dynare-options steady-state matlab data-formats
-        data-options bundled-data folders platforms interface""",
+        """python commands model-language dynare-options dynare-blocks model-checks steady-state
+        matlab data-formats data-options bundled-data folders platforms interface""",
     ),
     "Results": _in("results", "README"),
     "Development": ["CONTRIBUTING", "development/*", "CHANGELOG"],
