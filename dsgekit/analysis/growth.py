@@ -1,6 +1,7 @@
 """Which variables of a solved model are growth rates, and of what."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,14 @@ def _sums(system: LinearSystem, sign: int) -> Floats:
     return system.impact + sign * system.state_loading @ total
 
 
-def growth_rates(system: LinearSystem, names: Sequence[str]) -> dict[str, Growth]:
+def _reverting(system: LinearSystem, names: Sequence[str]) -> dict[str, Growth]:
     """Those of the names that are first differences of something that reverts after a shock.
 
     The responses to that shock add up to zero, whatever other shocks do to the trend. Inflation
     under an interest rule fails this test, since every shock shifts the price level for good.
     A difference over four or twelve periods is told by its alternating sum, which is zero too.
     """
-    paths = propagate(system, np.eye(len(system.shocks)), _PERIODS)
+    paths = propagate(system, np.eye(system.impact.shape[1]), _PERIODS)
     reach = np.abs(paths).max(axis=0)
     moved = reach > _TOLERANCE * reach.max(axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -53,3 +54,12 @@ def growth_rates(system: LinearSystem, names: Sequence[str]) -> dict[str, Growth
             same = np.abs(factors[:, None] * others - level).max(axis=1) < _TOLERANCE
             found[name] = Growth(factors[same], factors[same] * system.mean[same])
     return found
+
+
+def growth_rates(system: LinearSystem, names: Sequence[str]) -> dict[str, Growth]:
+    """Those of the names that are changes, from one period to the next, of some level."""
+    if (found := _reverting(system, names)) or not system.transition.size:
+        return found
+    # Where every shock moves the trend, levels still revert from a displaced state.
+    displaced = replace(system, shock_loading=system.transition, impact=system.state_loading)
+    return {name: own for name, own in _reverting(displaced, names).items() if len(own.factors)}

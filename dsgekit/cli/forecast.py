@@ -24,25 +24,35 @@ def _paths(values: list[str] | None, option: str) -> dict[str, list[float]] | No
 def forecast(
     *,
     run: RunOptions,
-    periods: Annotated[int, Option(help="How far ahead.")] = 8,
+    periods: Annotated[int, Option(help="How many periods to forecast.")] = 8,
     origin: Annotated[
-        str | None, Option(help="The last known date. An earlier one is estimated again.")
+        str | None,
+        Option(
+            help="The last known date. For an earlier one than the sample's last, the model is "
+            "estimated again on the data up to it."
+        ),
     ] = None,
     condition: Annotated[
         list[str] | None,
         Option(help="NAME=1,1,,1.25: a path to follow; a gap is left free. Repeatable."),
     ] = None,
     using: Annotated[
-        list[str] | None, Option(help="The shocks that meet the conditions. Default: all.")
+        list[str] | None,
+        Option(help="The shocks that bring the conditions about, with commas. Default: all."),
     ] = None,
     exogenous: Annotated[
         list[str] | None, Option(help="NAME=1,1,1: the future of a VAR's regressor. Repeatable.")
     ] = None,
     nowcast: Annotated[
-        bool, Option("--nowcast", help="Begin with a ragged end's dates, as a plot always does.")
+        bool,
+        Option(
+            "--nowcast",
+            help="Begin with the last dates of the data at which some series are not yet "
+            "known. A plot always does.",
+        ),
     ] = False,
     variable: shared.Variables = None,
-    draws: Annotated[int, Option(help="Simulated paths.")] = 2000,
+    draws: Annotated[int, Option(help="How many paths to simulate.")] = 2000,
     seed: shared.RunSeed = None,
     workers: shared.LocalWorkerOptions,
     output: OutputOptions,

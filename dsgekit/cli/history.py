@@ -15,7 +15,11 @@ def history(
     *,
     run: RunOptions,
     table: Annotated[
-        Literal["decomposition", "states", "shocks"], Option(help="Which to give.")
+        Literal["decomposition", "states", "shocks"],
+        Option(
+            help="The shocks' contributions to each variable, the smoothed variables (states), "
+            "or the smoothed shocks."
+        ),
     ] = "decomposition",
     at: Annotated[
         str | None, Option(help="Use this date's parameters throughout. Default: each date's own.")

@@ -24,14 +24,22 @@ Overlays = Annotated[
 class WithoutDriftOptions:
     without_drift: Annotated[
         bool,
-        Option("--without-drift", help="Draw what this estimator gives when nothing drifts."),
+        Option(
+            "--without-drift",
+            help="Draw the 90% range of this estimator's results on simulated data in which "
+            "nothing drifts.",
+        ),
     ] = False
     replications: Annotated[
         int | None, Option(help="Samples to simulate for --without-drift. Default: 199.")
     ] = None
     drifting_shocks: Annotated[
         bool,
-        Option("--drifting-shocks", help="Let the shock standard deviations drift in them."),
+        Option(
+            "--drifting-shocks",
+            help="With --without-drift: let the shock standard deviations drift in the "
+            "simulations, and test only the other parameters.",
+        ),
     ] = False
 
     def __post_init__(self) -> None:

@@ -42,7 +42,7 @@ def summary(
     run: RunOptions,
     dates: shared.Dates = None,
     parameter: Annotated[
-        list[str] | None, Option("--parameter", help="Names, with commas. Default: all.")
+        list[str] | None, Option("--parameter", help="The parameters, with commas. Default: all.")
     ] = None,
     table: Annotated[
         Literal[
@@ -56,7 +56,12 @@ def summary(
             "determinacy",
             "durations",
         ],
-        Option(help="Which table to give."),
+        Option(
+            help="The parameters' posteriors; the sampler's diagnostics; the modes and their "
+            "weights; the log marginal likelihood; a hybrid VAR's probabilities of drift "
+            "(inclusion) or its Bayes factors; the strength of a VAR's identification; the weight "
+            "of determinacy; or a constraint's expected durations."
+        ),
     ] = "parameters",
     output: OutputOptions,
     modes: Annotated[
@@ -117,22 +122,31 @@ def irf(
     kind: Annotated[
         Literal["surface", "heatmap", "bands", "paths"] | None,
         Option(
-            help="Of the plot. Default: bands for up to five dates; else a surface, or paths "
-            "with --horizon, --overlay or --without-drift."
+            help="The kind of plot: medians by date and horizon (surface, heatmap), or with bands "
+            "at a few dates (bands) or horizons (paths). Default: bands for up to five dates; "
+            "else a surface, or paths with --horizon, --overlay or --without-drift."
         ),
     ] = None,
     horizon: Annotated[
-        list[str] | None, Option(help="Those that paths show, with commas. Default: 0,4,8.")
+        list[str] | None,
+        Option(help="The horizons that paths show, with commas; 0 is the impact. Default: 0,4,8."),
     ] = None,
     hold: Annotated[
-        list[str] | None, Option(help="A counterfactual: parameters to keep as they were --at.")
+        list[str] | None,
+        Option(
+            help="For a counterfactual: parameters, with commas, to keep as they were --at a date."
+        ),
     ] = None,
     at: Annotated[str | None, Option(help="The date whose values --hold keeps.")] = None,
     overlay: Overlays = None,
     no_drift: WithoutDriftOptions,
     workers: shared.LocalWorkerOptions,
 ) -> None:
-    """Impulse responses by date, with posterior quantiles."""
+    """Impulse responses by date, with posterior quantiles.
+
+    A plot draws observed growth rates as levels, unless --variable names what to draw. The table
+    is cumulated only with --cumulative.
+    """
     if bool(hold) != bool(at):
         raise OptionError("Give --hold and --at together.")
     extras = {"--horizon": horizon, "--overlay": overlay, "--without-drift": no_drift.without_drift}
@@ -192,7 +206,11 @@ def fevd(
     dates: shared.Dates = None,
     horizon: Annotated[
         list[str] | None,
-        Option("--horizon", help="With commas; 1 is the impact, inf is unconditional."),
+        Option(
+            "--horizon",
+            help="The horizons, with commas: 1 is the impact, and inf the unconditional variance. "
+            "Default: 1,4,8,40,inf.",
+        ),
     ] = None,
     draws: shared.Draws = 1000,
     output: OutputOptions,
@@ -220,11 +238,19 @@ def moments(
     run: RunPath,
     of: Annotated[
         Literal["local_mean", "volatility", "correlation", "persistence", "activism"],
-        Option(help="Which to give. For activism, --variable names the rate and then inflation."),
+        Option(
+            help="The steady state (local_mean), the forecast errors' standard deviations or "
+            "correlations, the share of variance that can be foreseen (persistence), or the policy "
+            "rate's response to inflation in a VAR, for which --variable names these two in turn."
+        ),
     ] = "volatility",
     variable: shared.Variables = None,
     horizon: Annotated[
-        list[str] | None, Option(help="1 is the next period; inf is unconditional.")
+        list[str] | None,
+        Option(
+            help="How many periods ahead; inf is unconditional. Default: 1, and for persistence "
+            "1,4,12."
+        ),
     ] = None,
     dates: shared.Dates = None,
     draws: shared.Draws = 1000,
@@ -248,13 +274,14 @@ def moments(
 def connectedness(
     *,
     run: RunPath,
-    periods: Annotated[int, Option(help="How far ahead the variances are split.")] = 10,
+    periods: Annotated[int, Option(help="How many periods ahead the variances are split.")] = 10,
     table: Annotated[
         Literal["measures", "shares"],
         Option(help="The total, to, from and net; or each variable's shares by source."),
     ] = "measures",
     variable: Annotated[
-        list[str] | None, Option(help="Those to report, with commas. All count in any case.")
+        list[str] | None,
+        Option(help="The variables to report, with commas. All count in any case. Default: all."),
     ] = None,
     dates: shared.Dates = None,
     draws: shared.Draws = 1000,

@@ -1,201 +1,31 @@
 """What each date's parameters imply, if they were to last: responses, shares and moments."""
 
-import copy
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from dsgekit.analysis import connectedness, moments, responses, variance
 from dsgekit.analysis.responses import Names, chosen
-from dsgekit.analysis.shared_draws import TABLE_NUMBERS, summarise_shared
 from dsgekit.analysis.summaries import (
     QUANTILES,
     Quantiles,
-    Summary,
     labelled,
-    last_axis,
-    require_memory,
-    require_memory_for_draws,
-    summarise,
 )
-from dsgekit.analysis.threads import in_threads
-from dsgekit.analysis.units import Unit, measured, measured_responses
-from dsgekit.data.dates import Date
-from dsgekit.errors import DsgekitWarning, OptionError, require_count, require_known, warn_of
-from dsgekit.estimation.estimates import DrawSolver, Estimates
-from dsgekit.estimation.messages import spans
-from dsgekit.fit.units import variable_units
-from dsgekit.numerics.jit import Floats
+from dsgekit.analysis.units import measured, measured_responses
+from dsgekit.errors import OptionError, require_count, require_known
+from dsgekit.fit.across_draws import AcrossDraws
 from dsgekit.statespace.system import LinearSystem
 from dsgekit.var.estimates import VarEstimates
 
-_NUMBERS_IN_A_BATCH = 500_000
-_DRAWS_A_THREAD, _VALUES_A_THREAD = 128, 300_000  # at a time
-_Compute = Callable[[LinearSystem], xr.DataArray]
 
-
-class Dynamics:
+class Dynamics(AcrossDraws):
     """Every method gives arrays by date, with the quantiles last, from up to `draws` draws a date.
 
     `quantiles=None` gives the mean, and `quantiles="draws"` the draws themselves.
     """
-
-    def __init__(self, estimates: Estimates) -> None:
-        self._estimates, self.dates = estimates, estimates.dates
-
-    @cached_property
-    def _units(self) -> dict[str, Unit]:
-        return variable_units(self._estimates)
-
-    def _measured(self, result: xr.DataArray, kind: str) -> xr.DataArray:
-        """In each variable's units of this kind: "value" or "deviation"."""
-        if "draw" in result.dims:
-            return result
-        return measured(result, {name: getattr(own, kind) for name, own in self._units.items()})
-
-    def _systems(self, date: Date, draws: int, batch: int) -> Iterator[LinearSystem]:
-        return self._estimates.systems(date, draws, batch)
-
-    def _draw_solver(self) -> DrawSolver | None:
-        return self._estimates.draw_solver()
-
-    def _has_bands(self) -> bool:
-        return not self._estimates.mode_only
-
-    def _batch(self, weight: int) -> int:
-        return max(_NUMBERS_IN_A_BATCH // (weight * max(self._estimates.states, 1) ** 2), 1)
-
-    def _summaries(
-        self, compute: _Compute, dates: pd.Index, quantiles: Quantiles, draws: int, weight: int
-    ) -> Generator[tuple[xr.DataArray, Summary], None, None]:
-        """By date, each with one draw's result, for its labels."""
-        batch = self._batch(weight)
-        likes: list[xr.DataArray] = []
-
-        def values(system: LinearSystem) -> Floats:
-            result = compute(system)
-            if not likes:
-                likes.append(result.isel(draw=0, drop=True).copy())
-            return result.to_numpy()
-
-        with in_threads() as run:
-            if solver := self._draw_solver():
-                first = solver.draws(dates[0], draws)
-                size = values(solver.systems(first[:1])).size
-                if quantiles is not None:
-                    require_memory_for_draws(len(first) * size)
-                # A mean does not need a date's values all at once, and they may be too many.
-                if quantiles is not None or len(first) * size <= 4 * TABLE_NUMBERS:
-                    summaries = summarise_shared(
-                        (solver.draws(date, draws) for date in dates),
-                        lambda rows: values(solver.systems(rows)),
-                        likes[0].shape,
-                        max(min(batch // 4, _VALUES_A_THREAD // size, _DRAWS_A_THREAD), 1),
-                        quantiles,
-                        run,
-                    )
-                    yield from ((likes[0], summary) for summary in summaries)
-                    return
-            for date in dates:
-                summary = summarise(map(values, self._systems(date, draws, batch)), quantiles)
-                yield likes[0], summary
-
-    def _across_draws(
-        self, compute: _Compute, dates: Any, quantiles: Quantiles, draws: int, weight: int = 1
-    ) -> xr.DataArray:
-        """`weight` says how many squares of the state's size `compute` needs for a draw."""
-        estimates, draws = self._estimates, require_count(draws, "draws")
-        wanted, left_out, (last_dims, last) = estimates.chosen(dates), {}, last_axis(quantiles)
-        with closing(self._summaries(compute, wanted, quantiles, draws, weight)) as summaries:
-            for k, (labels, (own, share)) in enumerate(summaries):
-                if k == 0:
-                    advice = "Ask for fewer dates or variables."
-                    require_memory(own.size * len(wanted), "This result", advice)
-                    like, values = labels, np.empty((len(wanted), *own.shape))
-                if last_dims == ("draw",):
-                    count = min(own.shape[-1], values.shape[-1])
-                    values, own = values[..., :count], own[..., :count]
-                values[k], left_out[wanted[k]] = own, share
-        if short := [date for date, share in left_out.items() if share > 0]:
-            message = (
-                f"Up to {max(left_out.values()):.1%} of the draws have no {like.name}, and were "
-                f"left out, at {spans(short, list(self.dates))}. {estimates.why_undefined}"
-            )
-            warnings.warn(message, DsgekitWarning, stacklevel=4)
-        coords: dict[Any, Any] = {"date": wanted, **like.coords, **last}
-        dims, attrs = ("date", *like.dims, *last_dims), like.attrs | {"labels": estimates.labels}
-        result = xr.DataArray(values, coords, dims, like.name, attrs)
-        if not self._has_bands() and "quantile" in result.dims:
-            result = result.where(result["quantile"] == 0.5)
-        return result
-
-    def _of_shocks(
-        self, compute: _Compute, dates: Any, quantiles: Quantiles, draws: int, weight: int = 1
-    ) -> xr.DataArray:
-        """What depends on how a VAR's shocks are identified."""
-        estimates = self._estimates
-        if not isinstance(estimates, VarEstimates):
-            return self._across_draws(compute, dates, quantiles, draws, weight)
-        estimates.require_shocks(estimates.chosen(dates))
-        result = self._across_draws(compute, dates, quantiles, draws, weight)
-        warn_of(estimates.weight_warnings(), stacklevel=3)
-        return result
-
-    def _of_reduced_form(
-        self, compute: _Compute, dates: Any, quantiles: Quantiles, draws: int
-    ) -> xr.DataArray:
-        """What does not, and so needs no draw or date left out for lack of shocks."""
-        view = self
-        if isinstance(self._estimates, VarEstimates):
-            view = copy.copy(self)
-            view._estimates = self._estimates.reduced_form()  # noqa: SLF001
-        return view._across_draws(compute, dates, quantiles, draws)  # noqa: SLF001
-
-    def _several(
-        self,
-        compute: Callable[[LinearSystem], list[xr.DataArray]],
-        name: str,
-        dates: Any,
-        quantiles: Quantiles,
-        draws: int,
-    ) -> xr.Dataset:
-        """Arrays of different shapes, in one pass over the draws."""
-        likes: list[xr.DataArray] = []
-
-        def flat(system: LinearSystem) -> xr.DataArray:
-            parts = compute(system)
-            likes[:] = [part.isel(draw=0) for part in parts]
-            columns = [part.to_numpy().reshape(len(part), -1) for part in parts]
-            return xr.DataArray(np.hstack(columns), dims=("draw", "entry"), name=name)
-
-        joined = self._of_reduced_form(flat, dates, quantiles, draws)
-        ends, last = np.cumsum([like.size for like in likes]), joined.dims[2:]
-        arrays = {
-            like.name: (
-                ("date", *like.dims, *last),
-                part.reshape(len(part), *like.shape, *part.shape[2:]),
-            )
-            for like, part in zip(likes, np.split(joined.to_numpy(), ends[:-1], 1), strict=True)
-        }
-        coords = {dim: own for like in (joined, *likes) for dim, own in like.coords.items()}
-        return xr.Dataset(arrays, coords, joined.attrs)
-
-    def _of_variables(
-        self,
-        compute: _Compute,
-        variables: Names,
-        dates: Any,
-        quantiles: Quantiles,
-        draws: int,
-    ) -> xr.DataArray:
-        names = chosen(variables, self._estimates.variables, "variable")
-        return self._of_reduced_form(lambda s: compute(s.select(names)), dates, quantiles, draws)
 
     def irf(
         self,
@@ -211,7 +41,51 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """Impulse responses by (date, shock, variable, horizon, quantile); see `Solution.irf`."""
+        """Compute impulse responses at each date.
+
+        A date's parameters are held over the whole horizon. A shock of one standard deviation
+        drifts in size too: to ask whether transmission changed, give `size="unit"`.
+
+        Parameters
+        ----------
+        periods : int
+            How many horizons, counting the impact.
+        size : "sd", "unit" or float
+            The shock: one standard deviation, one unit, or so many units. With "sd", a DSGE model's
+            correlated shocks are made orthogonal in the order of their declaration.
+        shocks : str or list of str, optional
+            By default all.
+        variables : str or list of str, optional
+            By default all. Plots of that default draw observed growth rates as levels; the numbers
+            given here are cumulated only as `cumulative` says.
+        cumulative : bool or list of str
+            Add each draw's responses up over time, which turns growth rates into levels: True for
+            all variables, or their names.
+        log : bool
+            Give log deviations, by dividing by the steady state, which must be positive.
+        duration : int
+            In a model with a constraint, the number of periods from the impact on for which it
+            binds, whatever the shock.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            Deviations from the path without the shock, in each variable's own units, by (date,
+            shock, variable, horizon, quantile). Horizon 0 is the impact.
+
+        Examples
+        --------
+        >>> irf = fit.irf(12, shocks="eta_r", variables="dy_obs", cumulative=True, draws=50)
+        >>> irf.dims
+        ('date', 'shock', 'variable', 'horizon', 'quantile')
+        """
         estimates = self._estimates
         signs = estimates.identification.signs if isinstance(estimates, VarEstimates) else None
 
@@ -248,9 +122,35 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """Percent of variance by (date, shock, variable, horizon, quantile); see `Solution.fevd`.
+        """Split the variance of forecast errors among the shocks, at each date.
 
-        The mean, unlike the median, adds up to 100 over the shocks.
+        Measurement errors are left out, and correlated shocks are made orthogonal as in `irf`.
+        Means add up to 100 over the shocks; medians do not.
+
+        Parameters
+        ----------
+        horizons : float or list of float
+            Horizon 1 is the impact period, and `math.inf` gives the unconditional variance.
+        variables : str or list of str, optional
+            By default all.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            Shares in percent, by (date, shock, variable, horizon, quantile).
+
+        Examples
+        --------
+        >>> shares = fit.fevd([1, 8], variables="infl_obs", quantiles=None, draws=50)
+        >>> shares.dims
+        ('date', 'shock', 'variable', 'horizon')
         """
         return self._of_shocks(
             lambda system: variance.variance_shares(system, horizons, variables),
@@ -268,7 +168,31 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """The steady state, by (date, variable): core inflation, say, or the natural rate."""
+        """Compute the steady state that each date's parameters imply.
+
+        In a VAR it is the long-run mean: core inflation, say, or the natural rate.
+
+        Parameters
+        ----------
+        variables : str or list of str, optional
+            By default all.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            In each variable's own units, by (date, variable, quantile).
+
+        Examples
+        --------
+        >>> core = fit.local_mean(variables="infl_obs", draws=50)
+        """
         means = self._of_variables(moments.local_mean, variables, dates, quantiles, draws)
         return self._measured(means, "value")
 
@@ -281,8 +205,32 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """The s.d. of the forecast error, by (date, variable). Horizon 1 gives a VAR's residual,
-        and `math.inf` the unconditional s.d."""
+        """Compute the standard deviations of forecast errors at each date.
+
+        Parameters
+        ----------
+        horizon : float
+            How many periods ahead. 1 gives a VAR's residuals, and `math.inf` the unconditional
+            value.
+        variables : str or list of str, optional
+            By default all.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            In each variable's own units, by (date, variable, quantile).
+
+        Examples
+        --------
+        >>> sizes = var_fit.volatility(dates="1980Q1", draws=50)
+        """
         sizes = self._of_variables(
             lambda system: moments.volatility(system, horizon), variables, dates, quantiles, draws
         )
@@ -297,7 +245,32 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """As `volatility`: the errors' correlations, by (date, variable, other)."""
+        """Compute the correlations of forecast errors at each date.
+
+        Parameters
+        ----------
+        horizon : float
+            How many periods ahead. 1 gives a VAR's residuals, and `math.inf` the unconditional
+            value.
+        variables : str or list of str, optional
+            By default all.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (date, variable, other, quantile).
+
+        Examples
+        --------
+        >>> pairs = var_fit.correlation(dates="1980Q1", draws=50)
+        """
         result = self._of_variables(
             lambda system: moments.correlation(system, horizon), variables, dates, quantiles, draws
         )
@@ -312,8 +285,34 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """R² by (date, variable, horizon): the share of the unconditional variance that shocks
-        at least this many periods old explain."""
+        """Compute how much of each variable can be foreseen, at each date.
+
+        This R² is the share of the unconditional variance that is due to shocks at least as old as
+        the horizon.
+
+        Parameters
+        ----------
+        horizons : int or list of int
+            How many periods ahead.
+        variables : str or list of str, optional
+            By default all.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            Shares from 0 to 1, by (date, variable, horizon, quantile).
+
+        Examples
+        --------
+        >>> r_squared = fit.persistence([1, 4], variables="infl_obs", draws=50)
+        """
         shares = self._of_variables(
             lambda system: moments.persistence(system, horizons), variables, dates, quantiles, draws
         )
@@ -334,10 +333,36 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.DataArray:
-        """b / (1 - rho) in a VAR's equation for the policy rate; above one, policy is active.
+        """Compute the response of the policy rate to inflation in a VAR, at each date.
 
-        b and rho add up the coefficients on the first `lags` lags of inflation and of the rate.
-        By default all lags count, which gives the long-run response; the thesis takes one.
+        It is b / (1 - rho), where b and rho add up the coefficients on lagged inflation and on the
+        lagged rate in the rate's equation. Above one, policy is active, provided that both series
+        have the same units.
+
+        Parameters
+        ----------
+        rate : str
+            The policy rate's name.
+        inflation : str
+            Inflation's name.
+        lags : int, optional
+            How many lags count. By default all do, which gives the long-run response.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.DataArray
+            In units of the rate per unit of inflation, by (date, quantile).
+
+        Examples
+        --------
+        >>> response = var_fit.activism("tbill", "inflation", dates="1980Q1", draws=50)
         """
         design = self._var("activism").design
         require_known([rate, inflation], design.variables, "variable")
@@ -361,11 +386,35 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.Dataset:
-        """Diebold and Yilmaz's measures for a VAR, in percent, whatever the order of its variables.
+        """Compute Diebold and Yilmaz's measures of connectedness for a VAR, at each date.
 
-        `shares`, by (date, variable, source), split each forecast-error variance `periods` ahead.
-        `from` adds up a variable's shares from the others, `to` its shares in theirs, and `net` is
-        to less from. `total` is the mean of `from` over all variables, whichever are reported.
+        They rest on generalised variance decompositions, so the order of the variables is of no
+        account.
+
+        Parameters
+        ----------
+        periods : int
+            How far ahead the forecast-error variances are split.
+        variables : str or list of str, optional
+            Those to report; by default all. All count in any case.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.Dataset
+            In percent, with the quantiles last. `shares`, by (date, variable, source), split each
+            variance. `from` adds up a variable's shares from the others, `to` its shares in theirs,
+            and `net` is to less from. `total`, by date, is the mean of `from` over all variables.
+
+        Examples
+        --------
+        >>> total = var_fit.connectedness(dates="1980Q1", draws=50)["total"]
         """
         known = self._var("connectedness").variables
         if len(known) < 2:
@@ -389,7 +438,35 @@ class Dynamics:
         quantiles: Quantiles = QUANTILES,
         draws: int = 1000,
     ) -> xr.Dataset:
-        """`Solution.moments` by date. The variables default to the observables."""
+        """Compute the unconditional moments that each date's parameters imply.
+
+        They leave out measurement errors. A variable that a unit root drives has only a mean.
+
+        Parameters
+        ----------
+        lags : int
+            How many autocorrelations.
+        variables : str or list of str, optional
+            By default the observables.
+        dates : date, span or list of these, optional
+            Such as ``"1980Q1"`` or ``"1970Q1:1990Q4:4"``. By default all that were estimated.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the quantiles last: `mean`, `sd` and `variance` by (date, variable), in each
+            variable's own units or their square; `correlation` by (date, variable, other); and
+            `autocorrelation` by (date, variable, lag).
+
+        Examples
+        --------
+        >>> sizes = fit.moments(draws=50)["sd"]
+        """
         estimates = self._estimates
         names = chosen(variables, estimates.variables, "variable", estimates.observables)
         result = self._several(

@@ -64,18 +64,52 @@ class ForecastsAndHistory(Dynamics):
         workers: int | None = None,
         progress: bool = True,
     ) -> xr.DataArray:
-        """The predictive density by (date, variable, quantile), by default of the observables.
+        """Simulate the predictive density from the end of the data, or from an earlier date.
 
-        origin: the last date that is known; by default the sample's last. For another, or if
-            that date was not estimated, the model is estimated again on the data up to it.
-        conditions: paths that some variables must follow: {"r_obs": [1.0, 1.0, None, 1.25]}, or
+        It allows for uncertainty about the parameters, the state and future shocks.
+
+        Parameters
+        ----------
+        periods : int
+            How far ahead.
+        origin : date, optional
+            The last date that is known; by default the sample's last. For another, or if that date
+            was not estimated, the model is estimated again on the data up to it.
+        conditions : dict or pandas.DataFrame, optional
+            Paths that some variables must follow, such as ``{"r_obs": [1.0, 1.0, None, 1.25]}``, or
             a frame by date. They inform the state and the shocks, but not the parameters.
-        using: the shocks that bring the conditions about, as surprises. By default all do.
-        exogenous: the future of a VAR's exogenous regressors, in the form of `conditions`. By
-            default it is taken from the data, as far as they go on.
-        nowcast: begin with the dates of a ragged end, at which some series are not yet known.
-            Their horizons are zero and below.
-        quantiles: None gives the mean, and "draws" the simulated paths.
+        using : str or list of str, optional
+            The shocks that bring the conditions about, as surprises. By default all do.
+        exogenous : dict or pandas.DataFrame, optional
+            The future of a VAR's exogenous regressors, in the form of `conditions`. By default it
+            is taken from the data, as far as they go on.
+        nowcast : bool
+            Begin with the dates of a ragged end, at which some series are not yet known. Their
+            horizons are zero and below.
+        variables : str or list of str, optional
+            By default the observables.
+        quantiles : list of float, None or "draws"
+            The predictive quantiles to give; the median is always added. None gives the mean, and
+            "draws" the simulated paths.
+        draws : int
+            How many paths to simulate.
+        seed : int, optional
+            For the random numbers; by default the run's.
+        workers : int, optional
+            How many processes estimate the model again, if that is needed.
+        progress : bool
+            Whether to report that estimation's progress.
+
+        Returns
+        -------
+        xarray.DataArray
+            In the units of the data, by (date, variable, quantile), with each date's `horizon`.
+
+        Examples
+        --------
+        >>> forecast = var_fit.forecast(4, conditions={"tbill": [0.5, 0.75]}, draws=200)
+        >>> forecast.dims
+        ('date', 'variable', 'quantile')
         """
         periods, draws = require_count(periods, "periods"), require_count(draws, "draws")
         names = chosen(
@@ -110,10 +144,35 @@ class ForecastsAndHistory(Dynamics):
         draws: int = 200,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """Given all the data: `states` by (date, variable), and `shocks` by (date, shock).
+        """Estimate the variables and shocks of the past, given all the data.
 
-        Each date is read with its own parameters, or with `at` all with that one date's.
-        Quantiles and "draws" come from the simulation smoother; None gives the mean.
+        Quantiles and draws come from the simulation smoother, so they allow for uncertainty about
+        both the parameters and the state.
+
+        Parameters
+        ----------
+        at : date, optional
+            Read the whole sample with this date's parameters. By default each estimated date is
+            read with its own.
+        variables : str or list of str, optional
+            By default all.
+        quantiles : list of float, None or "draws"
+            The posterior quantiles to give; the median is always added. None gives the mean, with
+            no last axis, and "draws" the draws.
+        draws : int
+            How many posterior draws to use at each date, at most.
+        seed : int, optional
+            For the random numbers; by default the run's.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the quantiles last: `states` by (date, variable), with the steady state included,
+            and `shocks` by (date, shock). Each is in its own units.
+
+        Examples
+        --------
+        >>> output = fixed.smooth(variables="y", draws=20)["states"]
         """
         estimates, subsamples = self._estimates, self._subsamples(at, quantiles, draws, seed)
         names = chosen(variables, estimates.variables, "variable")
@@ -135,11 +194,38 @@ class ForecastsAndHistory(Dynamics):
         draws: int = 200,
         seed: int | None = None,
     ) -> xr.DataArray:
-        """Contributions by (date, shock, variable). Their means add up to the data.
+        """Split the data into the contributions of the shocks.
 
-        Beside the shocks stand "(initial state)", "(constant)", any "(measurement error)", and
-        a VAR's exogenous series.
-        groups: shocks to add up, such as {"demand": ["eta_b", "eta_g"]}. at: as in `smooth`.
+        Beside the shocks stand "(initial state)", "(constant)", any "(measurement error)", and a
+        VAR's exogenous series. The means of all these add up to the data.
+
+        Parameters
+        ----------
+        at : date, optional
+            Read the whole sample with this date's parameters. By default each estimated date is
+            read with its own.
+        variables : str or list of str, optional
+            By default the observables.
+        groups : dict, optional
+            Shocks to add up, such as ``{"demand": ["eta_b", "eta_g"]}``.
+        quantiles : list of float, None or "draws"
+            By default the mean, since quantiles do not add up.
+        draws : int
+            How many posterior draws to use at each date, at most.
+        seed : int, optional
+            For the random numbers; by default the run's.
+
+        Returns
+        -------
+        xarray.DataArray
+            In each variable's own units, by (date, shock, variable) and any quantiles. Under
+            Dynare's `loglinear`, the observables are in logs.
+
+        Examples
+        --------
+        >>> parts = fixed.historical_decomposition(variables="infl_obs", draws=20)
+        >>> parts.dims
+        ('date', 'shock', 'variable')
         """
         estimates, subsamples = self._estimates, self._subsamples(at, quantiles, draws, seed)
         names = chosen(variables, estimates.variables, "variable", estimates.observables)

@@ -45,7 +45,33 @@ def pit_histograms(
     models: Names = None,
     bins: int = 5,
 ) -> Figure:
-    """Where the outcomes fell in the predictive distributions. Right ones give flat bars."""
+    """Draw where the outcomes fell in the predictive distributions.
+
+    A probability integral transform (PIT) is the predictive probability of a value below the
+    outcome. Right densities give flat bars; a U shape means that they were too narrow.
+
+    Parameters
+    ----------
+    contest : Contest
+        The result of `dk.evaluate.compare`.
+    horizon : int
+        How many periods ahead the forecasts look.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+    models : str or list of str, optional
+        By default all.
+    bins : int
+        How many bars each model has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable.
+
+    Examples
+    --------
+    >>> figure = dk.plots.pit_histograms(contest, horizon=1)
+    """
     pits, models = _at(contest, "pit", horizon, variables), chosen(models, contest.models, "model")
     bins = require_count(bins, "bins")
     figure, axes = panels(pits.sizes["variable"])
@@ -80,7 +106,35 @@ def cumulative_scores(
     variables: Names = None,
     models: Names = None,
 ) -> Figure:
-    """Each model's gain over the benchmark, added up over origins. A rising line is better."""
+    """Draw each model's gain over a benchmark, added up over forecast origins.
+
+    A line rises while its model forecasts better than the benchmark.
+
+    Parameters
+    ----------
+    contest : Contest
+        The result of `dk.evaluate.compare`.
+    benchmark : str
+        One of the contest's models.
+    measure : str
+        "log_score", "log_score_kernel", "log_score_normal", "crps", or "rmsfe" for the squared
+        errors.
+    horizon : int
+        How many periods ahead the forecasts look.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+    models : str or list of str, optional
+        By default all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable.
+
+    Examples
+    --------
+    >>> figure = dk.plots.cumulative_scores(contest, "AR")
+    """
     from dsgekit.evaluate.tables import ABSOLUTE, MEASURES
 
     require_known([measure], [name for name in MEASURES if name not in ABSOLUTE], "measure")

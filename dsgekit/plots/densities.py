@@ -74,7 +74,26 @@ class Densities:
 
 
 def prior_posterior(fit: Fit, *, parameters: Names = None, dates: Any = None) -> Figure:
-    """The prior, and histograms at a few dates: by default the first, middle and last."""
+    """Draw each parameter's prior, and its posterior at a few dates.
+
+    Parameters
+    ----------
+    fit : Fit
+        With draws, and not modes alone.
+    parameters : str or list of str, optional
+        By default all that were estimated.
+    dates : date or list of dates, optional
+        Up to eight; by default the first, the middle and the last.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each parameter, with the posteriors as histograms.
+
+    Examples
+    --------
+    >>> figure = dk.plots.prior_posterior(fit, parameters=["r_pi", "kappa"])
+    """
     return draw_densities(Densities.of(fit, parameters, dates))
 
 

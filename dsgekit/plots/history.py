@@ -23,9 +23,25 @@ from dsgekit.plots.layout import (
 
 @styled
 def historical_decomposition(parts: xr.DataArray, *, variables: Names = None) -> Figure:
-    """The means of `fit.historical_decomposition()`, stacked, under the data less the baseline.
+    """Draw the shocks' contributions, stacked, under the data less the baseline.
 
     The baseline is the constant together with what the initial state leaves behind.
+
+    Parameters
+    ----------
+    parts : xarray.DataArray
+        The means that `fit.historical_decomposition()` gives.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable.
+
+    Examples
+    --------
+    >>> figure = dk.plots.historical_decomposition(fixed.historical_decomposition(draws=20))
     """
     require_axes(parts, ("date", "shock", "variable"), "fit.historical_decomposition()")
     if parts.ndim > 3:

@@ -9,7 +9,24 @@ from dsgekit.plots.layout import COLOURS, label, panels, styled
 
 @styled
 def inclusion_probabilities(fit: Fit) -> Figure:
-    """The table of `fit.inclusion()`, as bars."""
+    """Draw the probability that each equation of a hybrid VAR drifts.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a `dk.var.Hybrid`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The table of `fit.inclusion()` as bars, with the prior as a dashed line.
+
+    Examples
+    --------
+    >>> series = data.loc["1990Q1":, ["infl_obs", "r_obs"]]
+    >>> hybrid = dk.estimate(dk.var.Hybrid(lags=1), series, draws=100, seed=1)
+    >>> figure = dk.plots.inclusion_probabilities(hybrid)
+    """
     table = fit.inclusion()
     figure, axes = panels(2, (3.0, 0.4 + 0.22 * len(table)))
     rows, titles = np.arange(len(table)), ("structural coefficients", "impact matrix")

@@ -211,14 +211,38 @@ def parameter_paths(
     without_drift: WithoutDrift | None = None,
     modes: bool = True,
 ) -> Figure:
-    """Posterior medians and bands through time, over those of a fixed-parameter fit.
+    """Draw the parameters' posterior medians and bands through time.
 
-    fit: or several to overlay, as a list or by label. They may differ in dates and parameters.
-    without_drift: the result of `fit.without_drift()`, for the first fit. Its 90% range is drawn
-        behind the paths, and each panel gets its parameter's p-values.
+    Along the foot of each panel are marked the dates whose chains have not converged, those at
+    which the search may have missed a heavy mode, and those at which the posterior is hardly more
+    than the prior.
 
-    Along the foot of each panel are marked the dates whose chains have not converged, and those
-    where the posterior is hardly more than the prior.
+    Parameters
+    ----------
+    fit : Fit, or a list or dict of fits
+        Up to eight are overlaid. They may differ in dates and parameters.
+    fixed : Fit, optional
+        One with fixed parameters, which is drawn as a dashed line in a band.
+    parameters : str or list of str, optional
+        By default all that were estimated.
+    band : float
+        The probability of the bands.
+    without_drift : WithoutDrift, optional
+        The result of `fit.without_drift()`, for the first fit. Its 90% range is drawn behind the
+        paths, and each panel gets its parameter's p-values.
+    modes : bool
+        Where a date's posterior has a further mode with 2% of the weight or more, put a dot at that
+        mode's mean, in the panels that tell it from the heaviest. The dot's area is in proportion
+        to the weight.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each parameter.
+
+    Examples
+    --------
+    >>> figure = dk.plots.parameter_paths(fit, fixed, parameters=["r_pi", "sd_eta_r"])
     """
     shown = ParameterPaths.of(fit, fixed, parameters, band, without_drift, modes)
     return draw_parameter_paths(shown)

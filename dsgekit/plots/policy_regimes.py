@@ -21,7 +21,24 @@ from dsgekit.plots.layout import (
 
 @styled
 def determinacy(fit: Fit | Mapping[str, Fit]) -> Figure:
-    """`fit.determinacy()`, with two Monte Carlo errors either way. Give several fits by label."""
+    """Draw the posterior's weight on a unique solution through time.
+
+    Parameters
+    ----------
+    fit : Fit, or a dict of fits
+        Of a model that was loaded with `sunspots`. Give several by label to overlay them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The weights of `fit.determinacy()`, with two Monte Carlo errors either way.
+
+    Examples
+    --------
+    >>> passive = dk.load_model("new_keynesian", sunspots=True)
+    >>> result = dk.estimate(passive, data, dates="1975Q1", draws=100, chains=2, seed=1)
+    >>> figure = dk.plots.determinacy(result)
+    """
     fits = fit if isinstance(fit, Mapping) else {"": fit}
     if not fits or not all(isinstance(own, Fit) for own in fits.values()):
         raise OptionError("This plot takes a fit with sunspots, or several by label.")
@@ -42,7 +59,24 @@ def determinacy(fit: Fit | Mapping[str, Fit]) -> Figure:
 
 @styled
 def durations(fit: Fit) -> Figure:
-    """`fit.durations()`: for how many periods a constraint was expected to bind."""
+    """Draw for how many periods a constraint was expected to bind, by date.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a constraint, such as a lower bound on the policy rate.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The table of `fit.durations()` as bars, coloured by where each duration comes from.
+
+    Examples
+    --------
+    >>> bound = dk.load_model("new_keynesian", defines={"lower_bound": 1})
+    >>> result = dk.estimate(bound, data, kernel=None, sampler="mode", seed=1)
+    >>> figure = dk.plots.durations(result)
+    """
     table = fit.durations()
     places = times(table.index)
     width = 0.9 * (places[-1] - places[0]) / max(len(places) - 1, 1)

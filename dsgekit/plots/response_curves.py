@@ -158,10 +158,37 @@ def response_bands(
     band: float = 0.68,
     without_drift: NoDrift = None,
 ) -> Figure:
-    """Medians and bands at a few dates; by default the first, the middle and the last.
+    """Draw impulse responses with their bands, at a few dates.
 
     The responses of `Solution.irf`, which have no dates or bands, are drawn as plain lines.
-    With several fits or `without_drift`, given as to `response_paths`, each date has a panel.
+
+    Parameters
+    ----------
+    irf : xarray.DataArray or Fit, or a list or dict of these
+        The result of `fit.irf()`, or a fit, whose observables are drawn. Give several, as a list or
+        by label, to compare them.
+    shock : str, optional
+        Needed if there are several.
+    variables : str or list of str, optional
+        Those to draw, just as they are. If none are named here or in `fit.irf()`, observed growth
+        rates are cumulated to their levels.
+    dates : date or list of dates, optional
+        Up to eight; by default the first, the middle and the last.
+    band : float
+        The probability of the bands. Responses must have the quantiles at its ends.
+    without_drift : WithoutDrift or xarray.DataArray, optional
+        The result of `fit.without_drift()`, for the first fit, to show its 90% range. If you have
+        rescaled `irf`, give that result's `irf()`, rescaled alike.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable. With several fits or `without_drift`, one for each date too.
+
+    Examples
+    --------
+    >>> irf = fit.irf(shocks="eta_r", variables=["infl_obs", "r_obs"], draws=50)
+    >>> figure = dk.plots.response_bands(irf, dates=["1980Q1", "2000Q1"])
     """
     return Bands(ResponseSet(irf, shock, variables, band, without_drift), dates).show(shock)
 
@@ -176,10 +203,36 @@ def response_paths(
     band: float = 0.68,
     without_drift: NoDrift = None,
 ) -> Figure:
-    """Medians and bands through time at a few horizons; by default 0, 4 and 8.
+    """Draw impulse responses through time with their bands, at a few horizons.
 
-    irf: the result of `fit.irf()`, or a fit; or several to overlay, as a list or by label.
-    without_drift: the result of `fit.without_drift()`, for the first fit, whose 90% range is
-        drawn behind. If you have rescaled `irf`, give that result's `irf()`, rescaled alike.
+    Several fits are overlaid.
+
+    Parameters
+    ----------
+    irf : xarray.DataArray or Fit, or a list or dict of these
+        The result of `fit.irf()`, or a fit, whose observables are drawn. Give several, as a list or
+        by label, to compare them.
+    shock : str, optional
+        Needed if there are several.
+    variables : str or list of str, optional
+        Those to draw, just as they are. If none are named here or in `fit.irf()`, observed growth
+        rates are cumulated to their levels.
+    horizons : int or list of int, optional
+        By default 0, which is the impact, 4 and 8.
+    band : float
+        The probability of the bands. Responses must have the quantiles at its ends.
+    without_drift : WithoutDrift or xarray.DataArray, optional
+        The result of `fit.without_drift()`, for the first fit, to show its 90% range. If you have
+        rescaled `irf`, give that result's `irf()`, rescaled alike.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each variable, and a column for each horizon.
+
+    Examples
+    --------
+    >>> irf = fit.irf(shocks="eta_r", variables=["infl_obs", "r_obs"], draws=50)
+    >>> figure = dk.plots.response_paths(irf, horizons=[0, 4])
     """
     return Paths(ResponseSet(irf, shock, variables, band, without_drift), horizons).show(shock)

@@ -204,10 +204,34 @@ def response_surface(
     variables: Names = None,
     without_drift: NoDrift = None,
 ) -> Figure:
-    """The medians of `fit.irf()` over date and horizon.
+    """Draw median impulse responses as a surface over date and horizon.
 
-    Several fits stand side by side. The surface is grey where it stays within the range
-    `without_drift`. Both are given as to `response_paths`.
+    Several fits stand side by side. The surface is grey where it stays within the range without
+    drift.
+
+    Parameters
+    ----------
+    irf : xarray.DataArray or Fit, or a list or dict of these
+        The result of `fit.irf()`, or a fit, whose observables are drawn. Give several, as a list or
+        by label, to compare them.
+    shock : str, optional
+        Needed if there are several.
+    variables : str or list of str, optional
+        Those to draw, just as they are. If none are named here or in `fit.irf()`, observed growth
+        rates are cumulated to their levels.
+    without_drift : WithoutDrift or xarray.DataArray, optional
+        The result of `fit.without_drift()`, for the first fit, to show its 90% range. If you have
+        rescaled `irf`, give that result's `irf()`, rescaled alike.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable.
+
+    Examples
+    --------
+    >>> irf = fit.irf(shocks="eta_r", variables=["infl_obs", "r_obs"], draws=50)
+    >>> figure = dk.plots.response_surface(irf)
     """
     return Surfaces(ResponseSet(irf, shock, variables, None, without_drift)).show(shock)
 
@@ -220,9 +244,33 @@ def response_heatmap(
     variables: Names = None,
     without_drift: NoDrift = None,
 ) -> Figure:
-    """The medians of `fit.irf()` by date and horizon; red is positive.
+    """Draw median impulse responses as colours by date and horizon.
 
-    Several fits stand side by side. Cells that stay within the range `without_drift` are
-    hatched. Both are given as to `response_paths`.
+    Red is positive. Several fits stand side by side. Cells that stay within the range without drift
+    are hatched.
+
+    Parameters
+    ----------
+    irf : xarray.DataArray or Fit, or a list or dict of these
+        The result of `fit.irf()`, or a fit, whose observables are drawn. Give several, as a list or
+        by label, to compare them.
+    shock : str, optional
+        Needed if there are several.
+    variables : str or list of str, optional
+        Those to draw, just as they are. If none are named here or in `fit.irf()`, observed growth
+        rates are cumulated to their levels.
+    without_drift : WithoutDrift or xarray.DataArray, optional
+        The result of `fit.without_drift()`, for the first fit, to show its 90% range. If you have
+        rescaled `irf`, give that result's `irf()`, rescaled alike.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable, with its own scale of colours.
+
+    Examples
+    --------
+    >>> irf = fit.irf(shocks="eta_r", variables=["infl_obs", "r_obs"], draws=50)
+    >>> figure = dk.plots.response_heatmap(irf)
     """
     return Heatmaps(ResponseSet(irf, shock, variables, None, without_drift)).show(shock)

@@ -81,10 +81,29 @@ def fan_chart(
     variables: Names = None,
     before: int = 16,
 ) -> Figure:
-    """The bands of `fit.forecast()`, after `before` periods of the data.
+    """Draw a forecast's median and bands, after the data.
 
-    Data beyond the origin are drawn too, as the outcome. At a ragged end, give the forecast
-    nowcast=True; otherwise a straight line bridges it.
+    At a ragged end, give the forecast `nowcast=True`; otherwise a straight line bridges it.
+
+    Parameters
+    ----------
+    forecast : xarray.DataArray
+        The result of `fit.forecast()`. Each pair of symmetric quantiles gives a band.
+    data : pandas.DataFrame, optional
+        Such as `fit.data`. Any beyond the origin are drawn too, as the outcome.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+    before : int
+        How many periods of the data come before the forecast.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable.
+
+    Examples
+    --------
+    >>> figure = dk.plots.fan_chart(var_fit.forecast(draws=200), var_fit.data)
     """
     require_axes(forecast, ("variable", "quantile"), "fit.forecast()")
     if "origin" not in forecast.attrs:
@@ -117,9 +136,21 @@ def fan_chart(
 
 @styled
 def paths(array: xr.DataArray) -> Figure:
-    """Any result by date, such as `fit.volatility()` or `fit.smooth()["shocks"]`.
+    """Draw any result through time.
 
-    Each combination of the other axes gets a panel, with its median and bands, or its mean.
+    Parameters
+    ----------
+    array : xarray.DataArray
+        A result by date, such as `fit.volatility()` or `fit.smooth()["shocks"]`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each combination of the other axes, with its median and bands, or its mean.
+
+    Examples
+    --------
+    >>> figure = dk.plots.paths(fit.volatility(variables="infl_obs", draws=50))
     """
     require_axes(array, ("date",), "a method such as fit.volatility()")
     others = [dim for dim in array.dims if dim not in ("date", "quantile")]

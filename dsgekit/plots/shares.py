@@ -27,9 +27,28 @@ from dsgekit.plots.layout import (
 def variance_shares(
     fevd: xr.DataArray, horizon: float | None = None, *, variables: Names = None
 ) -> Figure:
-    """The shares of `fit.fevd()`, stacked, at one horizon; by default its longest.
+    """Draw the shocks' shares of variance through time, stacked.
 
     Means (`quantiles=None`) add up to 100. Medians do not, and are rescaled.
+
+    Parameters
+    ----------
+    fevd : xarray.DataArray
+        The result of `fit.fevd()`.
+    horizon : float, optional
+        One of the result's; by default its longest.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each variable, in percent.
+
+    Examples
+    --------
+    >>> shares = fit.fevd(8, variables="infl_obs", quantiles=None, draws=50)
+    >>> figure = dk.plots.variance_shares(shares)
     """
     require_axes(fevd, ("date", "shock", "variable", "horizon"), "fit.fevd()")
     horizons, labels = fevd["horizon"].to_numpy().tolist(), fevd.attrs.get("labels", {})

@@ -68,7 +68,24 @@ def _at_one_date(result: xr.Dataset, names: Sequence[str]) -> Figure:
 
 @styled
 def connectedness(result: xr.Dataset, *, variables: Names = None) -> Figure:
-    """The total of `fit.connectedness()`, and what each variable gives, receives and nets."""
+    """Draw a VAR's connectedness: the total, and what each variable gives and receives.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of `fit.connectedness()`.
+    variables : str or list of str, optional
+        Those to draw; by default all that the result has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        In percent: through time, or for a single date as dots with their bands.
+
+    Examples
+    --------
+    >>> figure = dk.plots.connectedness(var_fit.connectedness(dates="::20", draws=50))
+    """
     if not isinstance(result, xr.Dataset) or not {"total", *MEASURES} <= set(result):
         raise OptionError("This plot takes the result of fit.connectedness().")
     if "date" not in result.dims and "date" in result.coords:

@@ -53,3 +53,19 @@ def test_the_cumulated_rate_is_the_level_with_its_trend(solution):
     assert_allclose(irf.sel(variable="percent"), [0.9**h, 4 * (1 - 0.5 ** (h + 1))])
     assert_allclose(irf.sel(variable="percent"), irf.sel(variable="level"))
     assert not irf.sel(variable="y", shock="e_z").any()
+
+
+def test_a_model_whose_only_shock_moves_the_trend(tmp_path):
+    (path := tmp_path / "solow.mod").write_text(
+        """var k y z dy; varexo e;
+        model(linear);
+            z = 0.3*z(-1) + e;
+            y = 0.36*(k(-1) - z);
+            k = 0.9*(k(-1) - z) + 0.1*y;
+            dy = y - y(-1) + z;
+        end;"""
+    )
+    system = dk.load_model(path).solve()._system
+    found = growth_rates(system, system.variables)
+    assert list(found) == ["dy"]
+    assert np.isclose(found["dy"].factors, 1).any()
