@@ -89,7 +89,7 @@ def pit_histograms(
             )
         axis.axhline(1, color="k", lw=0.7, ls="--")
         axis.set(title=label(name, {}), xlim=(0, 1), xticks=edges[:: -(-bins // 5)])
-        axis.set(xlabel="predictive probability of less", ylabel="density")
+        axis.set(xlabel="PIT (a probability)", ylabel="density")
     ahead = in_periods(horizon, period_name(contest.origins))
     heading(figure, f"Probability integral transforms (PITs), {ahead} ahead", "dashed: uniform")
     legend_below(figure, handles, [label(model, {}) for model in models])

@@ -310,7 +310,7 @@ def _draw_marks(axis: Any, shown: ParameterPaths, name: str) -> dict[str, Any]:
     height, foot = 0.03, axis.get_xaxis_transform()
     for own, colour in zip(shown.fits.values(), COLOURS, strict=False):
         kinds = [
-            ("chains too short", own.short, "|", 4, "k"),
+            ("chains too short", own.short, "^", 2.5, "#C1121F"),
             ("a heavy mode may be unseen", own.unseen, "x", 3, "0.4"),
             ("hardly more than the prior", own.like_prior.get(name), "s", 2, COLOURS[3]),
         ]

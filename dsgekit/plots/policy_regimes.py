@@ -50,6 +50,8 @@ def determinacy(fit: Fit | Mapping[str, Fit]) -> Figure:
         band = (weights - margin).clip(0, 1), (weights + margin).clip(0, 1)
         axis.fill_between(places, *band, color=colour, alpha=0.25, lw=0)
         date_axis(axis, table.index, 8)
+    if len(table) == len(fits) == 1:
+        axis.set_xticks(places, [str(table.index[0])])
     axis.set(ylim=(-0.03, 1.03), ylabel="posterior weight, from 0 to 1")
     figure.suptitle("Weight of determinacy (shaded: two Monte Carlo errors)")
     if isinstance(fit, Mapping):

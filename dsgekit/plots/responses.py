@@ -43,7 +43,7 @@ class ResponseFigure(ABC):
     def __init__(
         self, shown: ResponseSet, columns: Sequence[str], size: tuple[float, float], **options: Any
     ) -> None:
-        self._shown, self._horizon = shown, f"{shown.period}s after the shock"
+        self._shown, self._horizon = shown, f"horizon ({shown.period}s)"
         self._places = [(name, k) for name in shown.variables for k in range(len(columns))]
         width = len(columns) if len(columns) > 1 else None
         self._figure, self._axes = panels(len(self._places), size, columns=width, **options)

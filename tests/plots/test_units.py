@@ -71,7 +71,7 @@ def test_bundled_series_are_known_by_their_numbers():
 def test_axes_of_responses(small_fit):
     figure = dk.plots.response_bands(small_fit, "eta_r")
     assert list(_panels(figure)) == ["output (level)", "inflation", "policy rate"]
-    assert figure.axes[0].get_xlabel() == "quarters after the shock"
+    assert figure.axes[0].get_xlabel() == "horizon (quarters)"
     assert figure.axes[0].get_ylabel() == "percent"
     assert "deviations from the steady state" in figure.get_suptitle()
 
