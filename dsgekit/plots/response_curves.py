@@ -99,7 +99,8 @@ class Bands(_CurveFigure):
         for k, axis in enumerate(self._axes):
             if self._places[k][1]:
                 axis.sharey(self._axes[k - 1])
-            axis.set_xlabel(self._horizon)
+            is_lowest = k + axis.get_gridspec().ncols >= len(self._axes)
+            axis.set_xlabel(self._horizon * is_lowest)
             axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
     def _lines(self, column: int) -> list[tuple[str, Curves, int]]:

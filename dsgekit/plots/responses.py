@@ -121,7 +121,7 @@ class _Maps(ResponseFigure):
 
 class Surfaces(_Maps):
     def __init__(self, shown: ResponseSet) -> None:
-        super().__init__(shown, (3.5, 3.1), Patch(color=_GREY), projection="3d")
+        super().__init__(shown, (3.5, 3.0), Patch(color=_GREY), projection="3d")
         for axis, (name, _) in zip(self._axes, self._places, strict=True):
             axis.view_init(elev=24, azim=-58)
             axis.set_ylabel(self._horizon, labelpad=-3)
@@ -152,7 +152,8 @@ class Surfaces(_Maps):
             grey = (corners[:, :-1] & corners[:, 1:]).ravel()
             surface.set_array(np.ma.masked_where(grey, surface.get_array()))
         # Look from the side on which the impact does not hide what follows it.
-        rises = values.flat[np.abs(np.nan_to_num(values)).argmax()] > 0
+        above_end = np.nan_to_num(values - values[-1])
+        rises = above_end.flat[np.abs(above_end).argmax()] > 0
         axis.set_ylim(horizons[[-1, 0]] if rises else horizons[[0, -1]])
         # The layout depends on where it starts, and measures by the latest projection.
         axis.set_subplotspec(axis.get_subplotspec())
