@@ -9,46 +9,54 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 project = "dsgekit"
 release = dsgekit.__version__
-extensions = [
-    "myst_nb",
-    "sphinxext.pages",
-    "sphinxext.links",
-    "sphinxext.mathml",
-]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinxext.pages", "sphinxext.links"]
 
 
-def _in(folder: str, first: str) -> list[str]:
-    return [f"{folder}/{name}" for name in [*first.split(), "*"]]
+def _in(folder: str, names: str) -> list[str]:
+    return [f"{folder}/{name}" for name in names.split()]
 
 
-# The sidebar. A pattern takes the pages that are not yet placed, so a new page needs no entry.
+# The sidebar. A * takes the folder's pages that are not named here, so a new page needs no entry.
 navigation = {
     "": ["README"],
     "Tutorials": ["notebooks/*"],
     "How-to": _in(
         "how-to",
-        """install from-dynare dynare-projects write-a-model data recipes estimate
-        estimation-options convergence drift responses figures forecasts history recent-data
-        passive-policy lower-bound vars state-space-vars identification proxies connectedness
-        contests long-runs warnings warnings-estimation""",
+        """install from-dynare dynare-projects write-a-model data estimate drift responses figures
+        forecasts history recent-data passive-policy lower-bound vars identification contests
+        long-runs * warnings""",
     ),
-    "Methods": [
-        *_in(
-            "methods",
-            """qbll remedies robust-bands drift-tests likelihood sampler sampler-moves
-            other-samplers modes sunspots lower-bound outliers forecasts local-vars state-space-vars
-            var-samplers identification forecast-evaluation financial-frictions compass evidence
-            evidence-estimates sampler-checks performance""",
-        ),
-        "methods/bibliography",
-    ],
+    "Methods": _in(
+        "methods",
+        """qbll remedies drift-tests likelihood sampler modes sunspots lower-bound outliers
+        forecasts local-vars state-space-vars identification forecast-evaluation
+        financial-frictions compass * evidence performance bibliography""",
+    ),
     "Reference": _in(
         "reference",
-        """python commands model-language dynare-options dynare-blocks model-checks steady-state
-        matlab data-formats data-options bundled-data folders platforms interface""",
+        """python commands model-language dynare-options steady-state matlab data-formats
+        bundled-data folders platforms * interface""",
     ),
-    "Results": _in("results", "README"),
+    "Results": _in("results", "README *"),
     "Development": ["CONTRIBUTING", "development/*", "CHANGELOG"],
+}
+# Pages that fold away under another.
+subpages = {
+    "how-to/data": _in("how-to", "recipes"),
+    "how-to/estimate": _in("how-to", "estimation-options convergence"),
+    "how-to/vars": _in("how-to", "state-space-vars"),
+    "how-to/identification": _in("how-to", "proxies connectedness"),
+    "how-to/warnings": _in(
+        "how-to",
+        """warnings-model warnings-dynare warnings-data warnings-estimation warnings-results
+        warnings-vars""",
+    ),
+    "methods/remedies": _in("methods", "robust-bands"),
+    "methods/sampler": _in("methods", "sampler-moves other-samplers"),
+    "methods/state-space-vars": _in("methods", "var-samplers"),
+    "methods/evidence": _in("methods", "evidence-estimates sampler-checks"),
+    "reference/model-language": _in("reference", "dynare-blocks model-checks"),
+    "reference/data-formats": _in("reference", "data-options"),
 }
 
 nb_execution_mode = "off"
@@ -61,13 +69,10 @@ myst_dmath_double_inline = True
 default_role = "code"
 smartquotes = False  # quotes and dashes in help texts are meant to be typed
 highlight_language = "text"
-maximum_signature_line_length = 200
-toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"dsgekit {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
-html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False

@@ -4,7 +4,6 @@ Each is read where it lies, so its relative links and figures mean what they do 
 """
 
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -72,34 +71,39 @@ def _toctree(names: list[str], *options: str) -> str:
 
 
 def _sidebar(navigation: dict[str, list[str]], pages: set[str]) -> str:
-    left = {name for name in pages if name.rpartition("/")[0] not in GENERATORS}
-    unnamed = sorted(left.difference(*navigation.values()))
+    unnamed = sorted(pages.difference(*navigation.values()))
     text = ""
-    for caption, patterns in navigation.items():
-        names = [
-            name
-            for pattern in patterns
-            for name in (unnamed if "*" in pattern else left)
-            if fnmatchcase(name, pattern)
-        ]
+    for caption, entries in navigation.items():
+        names = []
+        for entry in entries:
+            folder, _, name = entry.rpartition("/")
+            if name == "*":
+                names += [page for page in unnamed if page.rpartition("/")[0] == folder]
+            elif entry in pages:
+                names.append(entry)
         text += _toctree(names, ":hidden:", *[f":caption: {caption}"] * bool(caption))
     return text
 
 
 def _add_toctrees(app: Sphinx, docname: str, source: list[str]) -> None:
+    subpages, pages = app.config.subpages, app.env.found_docs
     if docname == app.config.root_doc:
-        source[0] += _sidebar(app.config.navigation, app.env.found_docs)
+        source[0] += _sidebar(app.config.navigation, pages.difference(*subpages.values()))
+    elif docname in subpages:
+        source[0] += _toctree([name for name in subpages[docname] if name in pages], ":hidden:")
     elif docname in GENERATORS:
         names = [name for name in app.project.further if name.startswith(f"{docname}/")]
         source[0] += _toctree(names, ":maxdepth: 2")
 
 
 def _outdated(app: Sphinx, env: Any, added: set[str], changed: set[str], gone: set[str]) -> Any:
-    return [app.config.root_doc, *GENERATORS] if added or gone else []
+    """The pages that list others, when one comes or goes."""
+    return [app.config.root_doc, *app.config.subpages, *GENERATORS] if added or gone else []
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_config_value("navigation", {}, "env")
+    app.add_config_value("subpages", {}, "env")
     app.connect("builder-inited", _gather)
     app.connect("source-read", _add_toctrees)
     app.connect("env-get-outdated", _outdated)

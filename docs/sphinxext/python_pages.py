@@ -74,15 +74,31 @@ def _signature(own: Public) -> str:
     return str(inspect.Signature(plain))
 
 
+def _directive(head: str, *parts: str) -> str:
+    return f".. py:{head}\n" + textwrap.indent("\n".join(parts), "   ") + "\n\n"
+
+
 def _entry(own: Public) -> str:
     text = inspect.getdoc(own.source) or ""
     if own.same_as and own.kind == "method":
         text = f"{text.splitlines()[0]} As :py:meth:`{own.same_as}`."
-    body = SphinxDocString(text, config={"attributes_as_param_list": False})
-    return (
-        f".. py:currentmodule:: {own.module or None}\n\n"
-        f".. py:{own.kind}:: {own.name}{_signature(own)}\n\n"
-        f"{textwrap.indent(str(body), '   ')}\n\n"
+    doc = SphinxDocString(text)
+    # numpydoc would make a table of them, with no anchors.
+    attributes = [
+        _directive(
+            f"attribute:: {name.strip()}", ":no-contents-entry:", f":type: {kind}", "", *about
+        )
+        for names, kind, about in doc["Attributes"]
+        for name in names.split(",")
+    ]
+    doc["Attributes"] = []
+    return _directive(f"currentmodule:: {own.module or None}") + _directive(
+        f"{own.kind}:: {own.name}{_signature(own)}",
+        *[":no-contents-entry:"] * bool(own.same_as),
+        "",
+        str(doc),
+        "",
+        *attributes,
     )
 
 
@@ -90,11 +106,12 @@ def pages() -> dict[str, str]:
     by_name = {own.name: own for own in public_names()}
     ranks = {name: rank for rank, name in enumerate(_NAMED)}
 
-    def place(own: Public) -> tuple[int, str]:
-        """Members follow their class, if it is on their page."""
+    def place(own: Public) -> tuple[int, int]:
+        """Members follow their class, if it is on their page, in the order of the source."""
         holder = own.name.partition(".")[0]
         leader = holder if _NAMED.get(holder) == _page_of(own, by_name) else own.name
-        return ranks.get(leader, len(ranks)), own.name
+        line = 0 if own.kind == "class" else inspect.unwrap(own.source).__code__.co_firstlineno
+        return ranks.get(leader, len(ranks)), line
 
     texts = {page: f"{title}\n{'=' * len(title)}\n\n" for page, (title, _) in SUBJECTS.items()}
     for own in sorted(by_name.values(), key=place):
