@@ -8,7 +8,7 @@ import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli.data import ModelDataOptions, extent
 from dsgekit.cli.models import ModelOptions
-from dsgekit.cli.output import announce
+from dsgekit.cli.output import conclude
 from dsgekit.cli.overlays import WithoutDriftOptions
 from dsgekit.cli.runs import FIXED_RUN, NewRunPath
 from dsgekit.errors import OptionError
@@ -108,16 +108,10 @@ def estimate(
         "priors": _priors(prior),
     }
     fit = dk.estimate(loaded, frame, out=out, **kernel.keywords(), **local, **common)
-    if plots:
-        fixed = None
-        if kernel.kernel != "none" and not fit.failures:
-            reporter.say("Fixed parameters, for comparison:")
-            common["seed"] = fit.settings["seed"]
-            common |= {name: kernel.keywords()[name] for name in ("bands", "outliers")}
-            fixed = dk.estimate(loaded, frame, kernel=None, out=out / FIXED_RUN, **common)
-        simulated = no_drift.simulate(fit, workers, out / "plots")
-        with reporter.stage("Plotting") as report:
-            from dsgekit.plots.run_figures import save_run_figures
-
-            save_run_figures(fit, fixed, out / "plots", workers.workers, report, simulated)
-    announce(fit, out, plots, context)
+    fixed = None
+    if plots and kernel.kernel != "none" and not fit.failures:
+        reporter.say("Fixed parameters, for comparison:")
+        common["seed"] = fit.settings["seed"]
+        common |= {name: kernel.keywords()[name] for name in ("bands", "outliers")}
+        fixed = dk.estimate(loaded, frame, kernel=None, out=out / FIXED_RUN, **common)
+    conclude(fit, fixed, out, plots, no_drift, workers, context)

@@ -50,7 +50,9 @@ class RunOptions:
             raise OptionError("--proxy-bandwidth needs --proxy.")
         if not self.identify and (self.proxy or not self.reweight):
             raise OptionError("Name the shock too, as in --identify policy, or give its zeros.")
-        fit = dk.open_run(self.run)
+        from dsgekit.fit.fit import on_the_command_line
+
+        fit = on_the_command_line(dk.open_run(self.run), self.run)
         if not self.identify:
             return fit
         if not self.proxy:

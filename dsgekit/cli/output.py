@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 import dsgekit as dk
-from dsgekit.cli.options import TableFile
+from dsgekit.cli.options import TableFile, WorkerOptions
+from dsgekit.cli.overlays import WithoutDriftOptions
 
 _MOST_PRINTED_ROWS = 5000
 
@@ -54,15 +55,33 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
         print(f"Saved {out}", file=sys.stderr)
 
 
-def typed_words(context: Context) -> list[str]:
-    """The command line from the command's name on."""
-    words = list(context.obj)
-    return words[words.index(context.info_name) :]
+def conclude(
+    fit: "dk.Fit",
+    fixed: "dk.Fit | None",
+    out: Path,
+    plots: bool,
+    no_drift: WithoutDriftOptions,
+    workers: WorkerOptions,
+    context: Context,
+) -> None:
+    """The end of an estimation: its figures, its page and its summary."""
+    from dsgekit.fit.fit import on_the_command_line
 
+    words, where = list(context.obj), f"The run is in {out}."
+    on_the_command_line(fit, out, words[words.index(context.info_name) :])
+    if plots:
+        from dsgekit.plots.run_figures import save_run_figures
+        from dsgekit.report.content import PLOTS
+        from dsgekit.report.run_page import save_run_page
+        from dsgekit.runs.progress import Reporter
 
-def announce(fit: "dk.Fit", out: Path, plots: bool, context: Context) -> None:
-    from dsgekit.fit.commands import ShellCommands
-    from dsgekit.fit.fit import overview_of
-
-    print(overview_of(fit, ShellCommands(out, typed_words(context))).text())
-    print(f"The run is in {out}" + (f", and its plots are in {out / 'plots'}." if plots else "."))
+        simulated, reporter = (
+            no_drift.simulate(fit, workers, out / PLOTS),
+            Reporter(not workers.quiet),
+        )
+        with reporter.stage("Plotting") as report:
+            save_run_figures(fit, fixed, out / PLOTS, workers.workers, report, simulated)
+        with reporter.step("Writing the run's page"):
+            page = save_run_page(fit, out, simulated, workers.workers)
+        where = f"Open {page} in a browser, for the figures and tables."
+    print(f"{fit}\n{where}")

@@ -10,7 +10,7 @@ from typer import Argument, Context, Option
 import dsgekit as dk
 from dsgekit.cli import options as shared
 from dsgekit.cli.data import DataOptions
-from dsgekit.cli.output import announce
+from dsgekit.cli.output import conclude
 from dsgekit.cli.overlays import WithoutDriftOptions
 from dsgekit.cli.runs import NewRunPath
 from dsgekit.errors import OptionError, require_known
@@ -106,9 +106,6 @@ def var(
     no_drift: WithoutDriftOptions,
 ) -> None:
     """Estimate a time-varying VAR, and plot how it changes."""
-    from dsgekit.plots.run_figures import save_run_figures
-    from dsgekit.runs.progress import Reporter
-
     if not data.data:
         raise OptionError("Give the data, such as --data us_monetary.")
     flags = {
@@ -136,8 +133,4 @@ def var(
         **sampling.keywords(),
         **workers.keywords(),
     )
-    if plots:
-        simulated = no_drift.simulate(fit, workers, out / "plots")
-        with Reporter(not workers.quiet).stage("Plotting") as report:
-            save_run_figures(fit, None, out / "plots", workers.workers, report, simulated)
-    announce(fit, out, plots, context)
+    conclude(fit, None, out, plots, no_drift, workers, context)

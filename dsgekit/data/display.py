@@ -11,8 +11,8 @@ import pandas as pd
 _WIDTH = 100
 _MOST_ROWS = 200
 # No colours, so that a notebook's theme decides them.
-_HEADING_STYLE = "flex: 0 0 7.5em; font-weight: 600; margin: 0.2em 0"
-_BODY_STYLE = "flex: 1 1 20em; min-width: 0; margin: 0"
+_HEADING_STYLE = "flex: 0 0 8.5em; font-weight: 600; margin: 0.2em 0"
+_BODY_STYLE = "flex: 1 1 26em; min-width: 0; margin: 0"
 _SECTION_STYLE = "display: flex; flex-wrap: wrap; padding: 0.3em 0; border-top: 1px solid #8884"
 _ITEM_STYLE = "margin: 0.2em 0"
 
@@ -113,7 +113,7 @@ class Overview:
     def html(self) -> Markup:
         return element(
             "div",
-            element("p", element("b", self.title), style=_ITEM_STYLE),
+            element("p", element("b", self.title), style=_ITEM_STYLE) if self.title else "",
             *(_section(heading, items) for heading, items in self.sections.items() if len(items)),
             *(folded(title, *map(_as_html, own)) for title, own in self.details.items() if own),
             # Dollar signs in users' names are not mathematics.

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from dsgekit.estimation.estimates import Estimates
 from dsgekit.estimation.outliers import as_series, scales_of
 from dsgekit.estimation.running import side_job
 from dsgekit.fit import change
-from dsgekit.fit.commands import PythonCalls
+from dsgekit.fit.commands import PythonCalls, ShellCommands
 from dsgekit.fit.constancy import constancy_table
 from dsgekit.fit.counterfactual import Counterfactual
 from dsgekit.fit.drift_in_words import ConstancyResult, why_no_screen
@@ -43,6 +44,10 @@ _COMPARABLE = (
 )
 
 
+def _as_test(simulated: WithoutDrift) -> ConstancyResult:
+    return ConstancyResult(simulated.table.copy(), simulated.replications, simulated.cautions)
+
+
 class Fit(ForecastsAndHistory):
     """Posterior draws for each date. Get one from `estimate` or `open_run`.
 
@@ -57,6 +62,7 @@ class Fit(ForecastsAndHistory):
         self.data, self.settings = estimates.inputs.data.copy(), dict(estimates.settings)
         # The latest results of the test of constancy, by its option drifting_shocks.
         self._tests: dict[bool, ConstancyResult] = {}
+        self._commands = PythonCalls()
 
     @cached_property
     def _screen(self) -> DriftScreen | None:
@@ -187,7 +193,9 @@ class Fit(ForecastsAndHistory):
                 raise OptionError("A proxy takes no scheme, order, signs or periods.")
         identified = estimates.identified(chosen)
         warn_of(identified.proxy_warnings(self.dates))
-        return Fit(identified)
+        fit = Fit(identified)
+        fit._tests, fit._commands = dict(self._tests), self._commands
+        return fit
 
     def identification(self, *, dates: Any = None, draws: int = 1000) -> pd.DataFrame:
         """By date, how well a VAR's shocks are identified.
@@ -305,7 +313,7 @@ class Fit(ForecastsAndHistory):
         with side_job(seed, workers, scheduler, progress) as job:
             rng = np.random.default_rng(seed)
             result = simulate_without_drift(self._estimates, replications, drifting, rng, job)
-        self._tests[drifting] = ConstancyResult(result.table.copy(), replications, result.cautions)
+        self._tests[drifting] = _as_test(result)
         warn_of(result.cautions)
         return result
 
@@ -337,8 +345,16 @@ class Fit(ForecastsAndHistory):
         return self._hybrid().bayes_factors(mean, impact)
 
 
-def overview_of(fit: Fit, commands: PythonCalls | None = None) -> Overview:
-    return overview(fit._estimates, fit._screen, fit._tests, commands or PythonCalls())  # noqa: SLF001
+def overview_of(fit: Fit, simulated: WithoutDrift | None = None) -> Overview:
+    given = {simulated.drifting_shocks: _as_test(simulated)} if simulated else {}
+    return overview(fit._estimates, fit._screen, fit._tests | given, fit._commands)  # noqa: SLF001
+
+
+def on_the_command_line(fit: Fit, run: Path, typed: Sequence[str] | None = None) -> Fit:
+    """From now on it proposes commands in place of Python calls."""
+    kind = "var" if isinstance(estimates_of(fit), VarEstimates) else "estimate"
+    fit._commands = ShellCommands(run, typed or [kind, "..."])  # noqa: SLF001
+    return fit
 
 
 def estimates_of(fit: Fit) -> Estimates:

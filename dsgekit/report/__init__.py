@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a run.
+"""HTML pages about a run: the self-contained report, and the page on which its folder opens.
 
-Start at report.py, then sections.py.
+Start at report.py, then sections.py. run_page.py reuses those around saved figures.
 """

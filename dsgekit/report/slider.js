@@ -5,11 +5,11 @@
   if (!block) return;
   // values[shock][variable][date][quantile][horizon], for the 5, 16, 50, 84 and 95% quantiles,
   // in units[shock][variable]
-  const { dates, variables, units, values } = JSON.parse(block.textContent);
+  const { dates, variables, measures, units, values } = JSON.parse(block.textContent);
   const [slider, shock, shown, panels] = ["date", "shock", "shown", "panels"].map((id) =>
     document.getElementById(id)
   );
-  const [LEFT, RIGHT, TOP, BOTTOM] = [46, 250, 8, 150];
+  const [LEFT, RIGHT, TOP, BOTTOM] = [54, 250, 8, 150];
 
   function add(parent, tag, attributes, text = "") {
     const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -34,7 +34,7 @@
     return high > low ? [low, high] : [-1, 1];
   }
 
-  function panel(name, byDate, date) {
+  function panel(name, measure, byDate, date) {
     const [low, high] = range(byDate);
     const last = Math.max(byDate[0][2].length - 1, 1);
     const x = (horizon) => LEFT + ((RIGHT - LEFT) * horizon) / last;
@@ -51,6 +51,8 @@
     for (const horizon of ticks(0, last, 1)) {
       add(svg, "text", { x: x(horizon), y: BOTTOM + 14, "text-anchor": "middle" }, horizon);
     }
+    const turned = `translate(9 ${(TOP + BOTTOM) / 2}) rotate(-90)`;
+    add(svg, "text", { transform: turned, "text-anchor": "middle" }, measure);
     const own = byDate[date];
     for (const k of [0, 1].filter((k) => !own[k].includes(null))) {
       const outline = [...points(own[k]), ...points(own[4 - k]).reverse()];
@@ -69,7 +71,7 @@
       const scaled = (value) => (value === null ? null : value * units[shock.selectedIndex][k]);
       return byDate.map((paths) => paths.map((path) => path.map(scaled)));
     });
-    panels.replaceChildren(...variables.map((name, k) => panel(name, each[k], date)));
+    panels.replaceChildren(...variables.map((name, k) => panel(name, measures[k], each[k], date)));
   }
 
   slider.addEventListener("input", draw);

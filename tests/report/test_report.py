@@ -32,8 +32,9 @@ def report(tmp_path_factory):
 
 def test_it_is_whole_and_self_contained(report):
     fit, page = report
-    assert len(re.findall("<section", page)) == 8 and "Not shown" not in page
+    assert len(re.findall("<section", page)) == 11 and "Not shown" not in page
     assert "Chains are too short" in page
+    assert re.search("<section.*?</section>", page, re.S)[0].count(fit._repr_html_()) == 1
     assert all(
         link.startswith(("data:image/png", "#"))
         for link in re.findall(r'(?:src|href)="([^"]*)', page)
@@ -52,7 +53,7 @@ def test_a_helper_process_draws_the_same_page(report, tmp_path):
 
 def test_text_from_files_stays_text(report):
     _, page = report
-    assert "<img src=x" not in page and "<b>" not in page and "<!--" not in page
+    assert "<img src=x" not in page and "<b>m" not in page and "<!--" not in page
     assert html.escape(HOSTILE) in page and page.count("</script>") == 2
 
 

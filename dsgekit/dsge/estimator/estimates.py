@@ -27,6 +27,7 @@ from dsgekit.dsge.estimator.prior_limits import limit_warnings
 from dsgekit.dsge.estimator.robust_draws import has_robust_draws, robust_view
 from dsgekit.dsge.estimator.setup import DsgeRequest, stored_setup
 from dsgekit.dsge.estimator.stored_model import outdated
+from dsgekit.dsge.language.syntax import names_in
 from dsgekit.dsge.model.binding import parts_beside_shocks
 from dsgekit.dsge.model.durations import duration_warnings, unused_constraint
 from dsgekit.dsge.model.likelihood import prefilter_means
@@ -223,6 +224,12 @@ class DsgeEstimates(Estimates):
             if self._setup.sample.durations
             else super().durations()
         )
+
+    def shadow_variables(self) -> list[str]:
+        """Those in the condition under which a constraint starts to bind."""
+        constraint = self._spec.structure.constraint
+        names = set(names_in(constraint.bind)) if constraint else set()
+        return [name for name in self.variables if name in names]
 
     def _differences_from_dynare(self) -> list[str]:
         if self._spec.model_file.as_first_solved:

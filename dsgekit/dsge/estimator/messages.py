@@ -78,9 +78,13 @@ def search_in_words(table: pd.DataFrame) -> str:
     return f"chance that a heavy mode is unseen: at most {chances.max():.0%} at any date"
 
 
+def notable_modes(modes: pd.DataFrame) -> pd.DataFrame:
+    """From the table of `Fit.modes`: the further ones that are distinct, and have weight."""
+    return modes[(modes["share"] >= _NOTABLE_SHARE) & (modes["gap"] >= _NOTABLE_GAP)]
+
+
 def several_modes(modes: pd.DataFrame, dates: int) -> list[str]:
-    """From the table of `Fit.modes`: whether a distinct second mode has weight, and in what."""
-    notable = modes[(modes["share"] >= _NOTABLE_SHARE) & (modes["gap"] >= _NOTABLE_GAP)]
+    notable = notable_modes(modes)
     if notable.empty:
         return []
     names = notable.groupby("differs_in")["share"].sum().sort_values(ascending=False).index
