@@ -60,7 +60,7 @@ def test_warnings_in_the_source_are_quoted(sources):
     messages = {
         f"{path.relative_to(ROOT)}:{line}": text
         for path, source in sources.items()
-        if "warn" in source
+        if "warn" in source and path.parent.name != "report"  # which only shows warnings
         for line, text in _messages(source)
     }
     assert len(messages) > 50, "the search no longer finds the warnings"
