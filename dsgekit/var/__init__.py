@@ -1,7 +1,7 @@
 """Vector autoregressions. Give one to `dsgekit.estimate`, as you would a DSGE model.
 
 There are two kinds: `local`, with kernel weights, and `state_space`, whose drift has a law of
-motion. Start at design.py (the regression) and estimates.py (from draws to linear systems).
+motion. Start at design.py (the regression) and systems.py (from draws to linear systems).
 """
 
 from dsgekit.estimation.arguments import check_exports

@@ -19,9 +19,10 @@ from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
 from dsgekit.var.design import gaps_in_words
 from dsgekit.var.draws import VarDraws, triangular_roots
-from dsgekit.var.estimates import Block, VarEstimates
+from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.gibbs.chain_lengths import ChainLengths
 from dsgekit.var.gibbs.diagnostics import convergence_statistics
+from dsgekit.var.posterior import Block
 from dsgekit.var.spec import VarModel
 
 _DATES_CHECKED = 12

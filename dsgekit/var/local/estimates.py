@@ -9,8 +9,9 @@ from dsgekit.estimation.remedies import checked_dates, is_robust
 from dsgekit.estimation.smoothing_bias import supporting_dates
 from dsgekit.numerics.jit import Floats
 from dsgekit.var.draws import VarDraws
-from dsgekit.var.estimates import Block, VarEstimates
+from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.local.robust import RobustBands, to_points
+from dsgekit.var.posterior import Block
 
 _DRAWS_FOR_A_CENTRE = 2000
 

@@ -18,12 +18,12 @@ from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
 from dsgekit.var.draws import NoStableDraw, VarDraws, inverse_wishart_roots, is_stable, until_stable
-from dsgekit.var.estimates import no_stable_draw
 from dsgekit.var.gibbs.moments import kronecker_sums, weighted_products
 from dsgekit.var.gibbs.sampler import Sampler, SweepError
 from dsgekit.var.local.closed_form import kernel_weights
 from dsgekit.var.local.conjugate import Regression
 from dsgekit.var.local.model import Local, drifting_regressors, lag_orders, priors_by_date
+from dsgekit.var.posterior import no_stable_draw
 from dsgekit.var.priors import Conjugate, conjugate_prior, shrinkages
 
 _TRIES_OF_THE_CONSTANT_PART = 50

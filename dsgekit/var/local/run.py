@@ -28,7 +28,7 @@ from dsgekit.runs.folder import RunInputs
 from dsgekit.runs.store import Store
 from dsgekit.var.design import Design
 from dsgekit.var.draws import VarDraws, is_stable
-from dsgekit.var.estimates import VarEstimates, no_stable_draw
+from dsgekit.var.estimates import VarEstimates
 from dsgekit.var.gibbs.chains import estimate_by_chains, var_inputs
 from dsgekit.var.gibbs.estimates import ChainEstimates
 from dsgekit.var.local.closed_form import ClosedForm, predictive_scores
@@ -45,6 +45,7 @@ from dsgekit.var.local.gibbs import (
 from dsgekit.var.local.model import Local, drifts_at_all, in_words, is_closed_form
 from dsgekit.var.local.structural import Structural
 from dsgekit.var.outlier_scales import with_outliers
+from dsgekit.var.posterior import no_stable_draw
 
 LocalRequest = Request[Local, Design]
 _TRIALS, _LEAST_STABLE, _CROWDED = 1000, 0.01, 0.2

@@ -14,8 +14,8 @@ from dsgekit.numerics.jit import Floats
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import Design
 from dsgekit.var.draws import is_stable
-from dsgekit.var.estimates import no_stable_draw
 from dsgekit.var.gibbs.sampler import SweepError
+from dsgekit.var.posterior import no_stable_draw
 from dsgekit.var.state_space.base import (
     Kept,
     StateSpaceSampler,

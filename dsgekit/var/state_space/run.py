@@ -20,11 +20,11 @@ from dsgekit.numerics.jit import Floats, Ints
 from dsgekit.runs.store import Arrays
 from dsgekit.var.design import VarRequest
 from dsgekit.var.draws import VarDraws
-from dsgekit.var.estimates import Block
 from dsgekit.var.gibbs.augmentation import FREEDOM, with_error_covariance
 from dsgekit.var.gibbs.chains import estimate_by_chains
 from dsgekit.var.gibbs.estimates import ChainEstimates
 from dsgekit.var.outlier_scales import with_outliers
+from dsgekit.var.posterior import Block
 from dsgekit.var.state_space.base import Kept, StateSpaceSampler
 from dsgekit.var.state_space.common_volatility import CommonSampler, CommonVolatility
 from dsgekit.var.state_space.constant import Constant, ConstantSampler

@@ -166,7 +166,7 @@ def test_two_shocks_have_one_law_in_either_order(order):
 @pytest.mark.parametrize("reweight", [True, False])
 def test_the_weights_take_one_degree_of_freedom(reweight, monkeypatch):
     """With a zero on a, the weight is b's impact, whose square is an inverse chi-squared."""
-    monkeypatch.setattr("dsgekit.var.estimates._NUMBERS_IN_A_BLOCK", 1000)
+    monkeypatch.setattr("dsgekit.var.posterior._NUMBERS_IN_A_BLOCK", 1000)
     fit = estimate(Local(1), simulate(8, np.random.default_rng(0)), kernel=None, draws=1000)
     posterior, options = fit._estimates._posterior(fit.dates[0]), DRAWS | {"draws": 4000}
     own = fit.identify(signs={"s": {"a": "0", "b": "+"}}, reweight=reweight)
