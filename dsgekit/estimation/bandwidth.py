@@ -31,9 +31,21 @@ Scorer = Callable[[Weighting, Sequence[int], np.random.Generator], OriginScores]
 
 @dataclass(frozen=True, eq=False)
 class BandwidthChoice:
-    """`scores` holds log predictive densities by (date predicted, bandwidth).
+    """The result of `choose_bandwidth`.
 
-    `unseen_mode` is the highest chance, at any origin, that the search for modes missed one.
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        Log predictive densities, with a row for each date predicted and a column for each
+        bandwidth.
+    unseen_mode : float
+        The highest chance, at any origin, that the search for a DSGE model's modes missed one.
+
+    Examples
+    --------
+    >>> choice = dk.choose_bandwidth(dk.var.Local(lags=1), var_fit.data, candidates=[8, 32])
+    >>> choice.bandwidth in (8, 32)
+    True
     """
 
     scores: pd.DataFrame = field(repr=False)
@@ -41,12 +53,12 @@ class BandwidthChoice:
 
     @property
     def bandwidth(self) -> float:
-        """The one with the highest total score."""
+        """The bandwidth with the highest total score, in periods."""
         return float(self.scores.sum().idxmax())
 
     @property
     def table(self) -> pd.DataFrame:
-        """By bandwidth: the total score, its shortfall from the best, and that one's s.e."""
+        """By bandwidth: the total `score`, its `shortfall` from the best, and that one's `se`."""
         gaps = self.scores.rsub(self.scores[self.bandwidth], axis=0)
         errors = gaps.std() * math.sqrt(len(gaps))
         return pd.DataFrame({"score": self.scores.sum(), "shortfall": gaps.sum(), "se": errors})

@@ -16,7 +16,21 @@ from dsgekit.statespace.system import LinearSystem
 
 
 class Counterfactual(Dynamics):
-    """The result of `Fit.counterfactual`. It has a fit's `irf`, `fevd`, `moments` and the like."""
+    """The result of `Fit.counterfactual`.
+
+    It has a fit's `irf`, `fevd`, `moments` and the like. Mixed draws that have no unique stable
+    solution are left out, with a warning.
+
+    Attributes
+    ----------
+    dates : pandas.Index
+        Those of the fit.
+
+    Examples
+    --------
+    >>> held = fit.counterfactual(["r_pi", "r_y"], at="2000Q1")
+    >>> sizes = held.volatility(variables="infl_obs", draws=20)
+    """
 
     def __init__(self, estimates: Estimates, parameters: Sequence[str], source: Date) -> None:
         super().__init__(estimates)

@@ -52,12 +52,29 @@ _ESTIMATOR = (
 
 
 class WithoutDrift(Dynamics):
-    """The result of `Fit.without_drift`. `table` is that of `Fit.constancy_test`, and
-    `cautions` lists the warnings that it gave.
+    """The result of `Fit.without_drift`: estimates from samples in which nothing drifted.
 
     `summary`, `irf` and the like are as a fit's, with one point estimate from each simulated
     sample in place of the posterior draws. Those are made at dates about a bandwidth apart.
     Between them, means and quantiles are interpolated, and "draws" are the nearest date's.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        That of `Fit.constancy_test`.
+    cautions : list of str
+        The warnings that the simulation gave.
+    replications : int
+        How many samples were simulated.
+    drifting_shocks : bool
+        Whether the shocks' standard deviations drifted in them.
+    dates : pandas.Index
+        Those of the fit.
+
+    Examples
+    --------
+    >>> null = var_fit.without_drift(19, workers=1)
+    >>> responses = null.irf(shocks="tbill", dates="1980Q1")
     """
 
     def __init__(
@@ -147,7 +164,28 @@ class WithoutDrift(Dynamics):
     def summary(
         self, quantiles: Sequence[float] = QUANTILES, *, dates: Any = None, parameters: Names = None
     ) -> pd.DataFrame:
-        """By (date, parameter): the simulated estimates' mean, sd and quantiles (q05, ...)."""
+        """The spread of the simulated estimates of each parameter.
+
+        Parameters
+        ----------
+        quantiles : list of float
+            Their levels, between 0 and 1.
+        dates : dates, optional
+            A date, a span "FIRST:LAST[:STEP]" or a list of these; by default all.
+        parameters : str or list of str, optional
+            By default all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By (date, parameter): ``mean``, ``sd`` and the quantiles ``q05`` and so on, over the
+            simulated samples.
+
+        Examples
+        --------
+        >>> null = var_fit.without_drift(19, workers=1)
+        >>> ranges = null.summary(dates="1980Q1", parameters="covariance")
+        """
         estimates, levels = self._estimates, quantile_levels(quantiles)
         names, wanted = estimates.named(parameters), estimates.chosen(dates)
         columns = pd.Index(estimates.parameters).get_indexer(names)
