@@ -42,37 +42,84 @@ def estimate(
     kernel: shared.KernelOptions,
     memory: shared.Memory = None,
     centre: Annotated[
-        str, Option(help="prior, or sample to centre the priors on the whole sample's estimate.")
+        str,
+        Option(
+            help="Each date's priors: prior for the file's, or sample to centre them on the "
+            "whole sample's estimate, so that their pull does not look like drift."
+        ),
     ] = "prior",
     drift: Annotated[
-        str, Option(help="all, or shocks to let only their standard deviations drift.")
+        str,
+        Option(help="What drifts: all parameters, or with shocks only their standard deviations."),
     ] = "all",
     hold: Annotated[
         list[str] | None,
-        Option(help="NAME to keep at its fixed-sample mode, or NAME=VALUE; with commas."),
+        Option(
+            help="Parameters that do not drift, with commas: NAME to hold one at its mode over "
+            "the whole sample, or NAME=VALUE."
+        ),
     ] = None,
     prior: Annotated[
         list[str] | None,
-        Option(help="'1984Q1: r_pi mean=2 sd=0.2': another prior at some dates. Repeatable."),
+        Option(
+            help="Another prior at some dates, as 'DATES NAME FIELD=VALUE ...', such as "
+            "'1984Q1: r_pi mean=2 sd=0.2'. Repeatable."
+        ),
     ] = None,
-    presample: Annotated[int | None, Option(help="Dates that only start the filter.")] = None,
-    prefilter: Annotated[bool | None, Option(help="Take the means out of data and model.")] = None,
+    presample: Annotated[
+        int | None,
+        Option(
+            help="How many dates only start the filter. Default: as in the file's estimation "
+            "command."
+        ),
+    ] = None,
+    prefilter: Annotated[
+        bool | None,
+        Option(
+            help="Take the means out of the data and the model. Default: as in the file's "
+            "estimation command."
+        ),
+    ] = None,
     initial_state: Annotated[
-        str | None, Option(help="stationary, diffuse, wide or riccati.")
+        str | None,
+        Option(
+            help="How the filter starts: stationary, diffuse (for unit roots), wide (Dynare's "
+            "lik_init=2) or riccati (lik_init=4). Default: as in the file."
+        ),
     ] = None,
-    sampler: Annotated[str, Option(help="nuts, metropolis, or mode for modes alone.")] = "nuts",
+    sampler: Annotated[
+        str,
+        Option(
+            help="nuts, which shares draws between dates; metropolis, Petrova's algorithm; or "
+            "mode, which is quick and gives no bands."
+        ),
+    ] = "nuts",
     ess: Annotated[
-        int | None, Option(help="Sample until every parameter has this ESS. Default for nuts: 400.")
+        int | None,
+        Option(
+            help="Sample until every parameter at every date has this effective sample size. "
+            "Default for nuts: 400, unless --draws is given."
+        ),
     ] = None,
-    budget: Annotated[int | None, Option(help="The most evaluations to spend on --ess.")] = None,
+    budget: Annotated[
+        int | None, Option(help="The most evaluations of the likelihood to spend on --ess.")
+    ] = None,
     sampling: shared.SamplingOptions,
     workers: shared.WorkerOptions,
     plots: Annotated[
-        bool, Option(help="Also fit fixed parameters, and leave figures in OUT/plots.")
+        bool,
+        Option(
+            help="Also fit fixed parameters, and leave figures in OUT/plots, tables in "
+            "OUT/tables, and the page OUT/index.html that shows them."
+        ),
     ] = True,
     no_drift: WithoutDriftOptions,
 ) -> None:
-    """Estimate a model at every date, and plot how it changes."""
+    """Estimate a model at every date, and plot how it changes.
+
+    It ends by saying whether the chains converged, what drifts, what to distrust, and what to run
+    next. We recommend --memory 4 --centre sample --bands robust.
+    """
     from dsgekit.runs.progress import Reporter
 
     no_drift.refuse(

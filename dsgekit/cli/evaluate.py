@@ -62,36 +62,60 @@ def evaluate(
         Option(help="SERIES=FILE: real-time data, a column a vintage. Repeatable."),
     ] = None,
     release: Annotated[
-        str, Option(help="Which release is the outcome: 1, 2, ... or latest.")
+        str, Option(help="With --vintages, which release is the outcome: 1, 2, ... or latest.")
     ] = "latest",
-    delay: Annotated[int, Option(help="Periods from an origin to the vintage it sees.")] = 1,
-    recipe: Annotated[str | None, Option(help="Builds the series from each origin's data.")] = None,
-    origins: Annotated[str | None, Option(help="FIRST:LAST[:STEP], the last known dates.")] = None,
+    delay: Annotated[
+        int, Option(help="With --vintages, the periods from an origin to the vintage that it sees.")
+    ] = 1,
+    recipe: Annotated[
+        str | None,
+        Option(help="A recipe's name or file, which builds the series from each origin's data."),
+    ] = None,
+    origins: Annotated[
+        str | None, Option(help="The last known date of each forecast, as FIRST:LAST[:STEP].")
+    ] = None,
     first: Annotated[str | None, Option("--from", help="The first date of every sample.")] = None,
-    window: Annotated[int | None, Option(help="Roll a window of so many periods.")] = None,
-    periods: Annotated[int, Option(help="How far ahead.")] = 8,
-    variable: Annotated[list[str] | None, Option(help="Series to score. Default: all.")] = None,
-    demean: Annotated[list[str] | None, Option(help="Series to demean at each origin.")] = None,
+    window: Annotated[
+        int | None, Option(help="Estimate on only the latest so many periods.")
+    ] = None,
+    periods: Annotated[int, Option(help="The longest horizon.")] = 8,
+    variable: Annotated[
+        list[str] | None, Option(help="The series to score, with commas. Default: all.")
+    ] = None,
+    demean: Annotated[
+        list[str] | None,
+        Option(
+            help="Series from which each sample's own mean is taken, with commas. Default: the "
+            "bundled hours, l_obs."
+        ),
+    ] = None,
     measure: Annotated[
         list[str] | None,
         Option(
-            help="rmsfe, bias, log_score, joint_log_score, crps or berkowitz. Default: "
-            "rmsfe,log_score."
+            help="The tables to make, with commas: rmsfe, bias, log_score, joint_log_score, crps "
+            "or berkowitz. Default: rmsfe,log_score."
         ),
     ] = None,
-    benchmark: Annotated[str | None, Option(help="A model's name. Default: the first.")] = None,
+    benchmark: Annotated[
+        str | None, Option(help="The model with which the others are compared. Default: the first.")
+    ] = None,
     one_sided: Annotated[
         bool, Option("--one-sided", help="Give stars only where a model beats the benchmark.")
     ] = False,
     period: Annotated[
-        list[str] | None, Option(help="FIRST:LAST: a sub-period of origins. Repeatable.")
+        list[str] | None,
+        Option(help="FIRST:LAST: a span of origins that gets its own rows. Repeatable."),
     ] = None,
-    draws: Annotated[int, Option(help="Components of each predictive density.")] = 1000,
+    draws: Annotated[
+        int, Option(help="How many draws of the parameters make up each predictive density.")
+    ] = 1000,
     seed: shared.NewSeed = None,
     workers: shared.WorkerOptions,
 ) -> None:
-    """Compare forecasts out of sample. Tables go to OUT/tables as text, CSV and LaTeX, and figures
-    to OUT/plots."""
+    """Compare forecasts out of sample.
+
+    Tables go to OUT/tables as text, CSV and LaTeX, and figures to OUT/plots.
+    """
     from dsgekit.data.display import Command, Item, Overview
     from dsgekit.evaluate.contest import checks_of
     from dsgekit.evaluate.tables import ABSOLUTE, STARS

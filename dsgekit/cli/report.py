@@ -16,14 +16,18 @@ from dsgekit.cli.runs import open_fixed
 def report(
     *,
     run: RunOptions,
-    out: Annotated[Path | None, Option(help="The page. Default: RUN/report.html.")] = None,
+    out: Annotated[Path | None, Option(help="The file to write. Default: RUN/report.html.")] = None,
     variable: shared.Variables = None,
     shock: shared.Shocks = None,
     draws: shared.Draws = 300,
     no_drift: WithoutDriftOptions,
     workers: shared.LocalWorkerOptions,
 ) -> None:
-    """One HTML page with everything about a run. It needs no network."""
+    """Write one HTML file with everything about a run, to send to others.
+
+    It needs no network and no other file. To the page RUN/index.html it adds priors against
+    posteriors, responses with a slider for the date, the historical decomposition and forecasts.
+    """
     out, fit = out or run.run / "report.html", run.open()
     dk.save_report(
         fit,

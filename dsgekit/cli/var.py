@@ -16,20 +16,28 @@ from dsgekit.cli.runs import NewRunPath
 from dsgekit.errors import OptionError, require_known
 
 _KINDS = (
-    "local, primiceri, constant, legrand, common-volatility, individual-volatility, "
-    "factor-volatility or hybrid."
+    "The kind of VAR: local, primiceri, constant, legrand, common-volatility, "
+    "individual-volatility, factor-volatility or hybrid."
 )
 VarSettings = Annotated[
     list[str] | None,
-    Option("--set", help="NAME=VALUE: any other field of the model or its prior. Repeatable."),
+    Option(
+        "--set",
+        help="NAME=VALUE: any other option of the model or its prior, as in Python, such "
+        "as stable=true. Repeatable.",
+    ),
 ]
 
 
 @dataclass(frozen=True)
 class GibbsOptions(shared.SamplingOptions):
-    thin: Annotated[int | None, Option(help="Sweeps for each kept draw.")] = None
+    thin: Annotated[int | None, Option(help="Gibbs sweeps for each kept draw.")] = None
     ess: Annotated[
-        int | None, Option(help="Lengthen the chains until every parameter has this ESS.")
+        int | None,
+        Option(
+            help="Lengthen a Gibbs sampler's chains until every parameter has this effective "
+            "sample size, such as 100."
+        ),
     ] = None
     budget: Annotated[int | None, Option(help="The most sweeps to spend on --ess.")] = None
 
@@ -84,28 +92,54 @@ def var(
     model: Annotated[str, Argument(help=_KINDS)] = "local",
     data: DataOptions,
     variable: Annotated[
-        list[str] | None, Option(help="Series in order, with commas. Default: all.")
+        list[str] | None,
+        Option(
+            help="The VAR's series, with commas, in the order of a recursive identification. "
+            "Default: all."
+        ),
     ] = None,
-    exogenous: Annotated[list[str] | None, Option(help="Further regressors, with commas.")] = None,
+    exogenous: Annotated[
+        list[str] | None, Option(help="Series that enter only as regressors, with commas.")
+    ] = None,
     lags: Annotated[
-        str | None, Option(help="A number, or several with commas to choose from.")
+        str | None,
+        Option(
+            help="How many lags. A local VAR also takes several numbers, with commas, and "
+            "chooses by marginal likelihood."
+        ),
     ] = None,
     drifting_mean: Annotated[
         str | None,
-        Option(help="true, false, or with commas regressors (local) or equations (hybrid)."),
+        Option(
+            help="Whether the coefficients drift: true or false; or, with commas, the "
+            "regressors (local) or equations (hybrid) whose coefficients do."
+        ),
     ] = None,
-    drifting_covariance: Annotated[str | None, Option(help="true or false.")] = None,
+    drifting_covariance: Annotated[
+        str | None, Option(help="Whether a local VAR's error covariance drifts: true or false.")
+    ] = None,
     shrinkage: Annotated[
-        str | None, Option(help="Of the Minnesota prior: a number, or auto.")
+        str | None,
+        Option(help="The Minnesota prior's overall tightness: a number, or auto to choose it."),
     ] = None,
     setting: VarSettings = None,
     kernel: shared.KernelOptions,
     sampling: GibbsOptions,
     workers: shared.WorkerOptions,
-    plots: Annotated[bool, Option(help="Leave figures in OUT/plots.")] = True,
+    plots: Annotated[
+        bool,
+        Option(
+            help="Leave figures in OUT/plots, tables in OUT/tables, and the page "
+            "OUT/index.html that shows them."
+        ),
+    ] = True,
     no_drift: WithoutDriftOptions,
 ) -> None:
-    """Estimate a time-varying VAR, and plot how it changes."""
+    """Estimate a time-varying VAR, and plot how it changes.
+
+    It ends by saying whether any chains converged, what drifts, what to distrust, and what to run
+    next.
+    """
     if not data.data:
         raise OptionError("Give the data, such as --data us_monetary.")
     flags = {

@@ -36,6 +36,15 @@ class DriftScreen(NamedTuple):
 _Gaps = Callable[[int, int], Floats]
 
 
+def comparable_dates(estimates: Estimates) -> pd.Index:
+    """One-sided weights leave the first dates so few data that they show little but the prior."""
+    dates, settings = estimates.dates, estimates.settings
+    if not settings.get("one_sided"):
+        return dates
+    known = estimates.inputs.data.index.get_indexer(dates) - settings["presample"]
+    return dates[known >= 2 * settings["bandwidth"]]
+
+
 def _draws(estimates: Estimates, dates: pd.Index) -> list[Floats]:
     count = np.clip(_NUMBERS_AT_A_DATE // len(estimates.parameters), _FEWEST_DRAWS, _MOST_DRAWS)
     return [estimates.points(date, int(count)) for date in dates]
@@ -70,9 +79,9 @@ def _independent(estimates: Estimates, dates: pd.Index, scales: Floats) -> tuple
 
 @np.errstate(divide="ignore", invalid="ignore")
 def screen_for_drift(estimates: Estimates) -> DriftScreen:
-    """Over all pairs of some evenly spaced dates. It needs two."""
-    places = np.linspace(0, len(estimates.dates) - 1, _MOST_DATES).round().astype(int)
-    dates, names = estimates.dates[np.unique(places)], pd.Index(estimates.parameters)
+    """Over all pairs of some evenly spaced dates. It needs two that are comparable."""
+    dates, names = comparable_dates(estimates), pd.Index(estimates.parameters)
+    dates = dates[np.unique(np.linspace(0, len(dates) - 1, _MOST_DATES).round().astype(int))]
     compare = _paired if estimates.joint else _independent
     means, gaps = compare(estimates, dates, names.isin(estimates.shock_sizes))
     pairs = np.array(list(combinations(range(len(dates)), 2)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsgekit.data.dates import ordinal
 from dsgekit.data.display import Item, listed
-from dsgekit.estimation.drift_screen import LEVEL, DriftScreen
+from dsgekit.estimation.drift_screen import LEVEL, DriftScreen, comparable_dates
 from dsgekit.estimation.estimates import Estimates
 
 _MOST_ROWS = 5
@@ -97,11 +97,11 @@ def _screened(estimates: Estimates, screen: DriftScreen) -> Iterator[Item]:
 def why_no_screen(estimates: Estimates) -> str | None:
     if not estimates.drifts:
         return "None is allowed for: the parameters are fixed."
-    dates, bandwidth = estimates.dates, estimates.settings.get("bandwidth") or 0
+    dates, bandwidth = comparable_dates(estimates), estimates.settings.get("bandwidth") or 0
     if len(dates) < 2:
-        return "It takes more than one date to show any."
+        return "Not judged: that takes two dates with enough data."
     if ordinal(dates[-1]) - ordinal(dates[0]) < bandwidth:
-        return "These dates lie within one bandwidth, too close together to show any."
+        return "Not judged: the dates lie within one bandwidth, so they rest on the same data."
     return None
 
 

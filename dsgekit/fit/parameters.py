@@ -35,7 +35,7 @@ class Parameters(ForecastsAndHistory):
 
     @property
     def mean(self) -> pd.DataFrame:
-        """Posterior means, as a DataFrame with a row for each date and a column for each parameter."""
+        """Posterior means, as a DataFrame with dates as rows and parameters as columns."""
         return self._by_date(self._moments[0])
 
     @property

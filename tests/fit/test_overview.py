@@ -60,6 +60,13 @@ def test_the_gap_and_its_limit_against_normal_posteriors():
     assert "sampler='nuts'" in words(fit)
 
 
+def test_one_sided_estimates_that_leave_the_prior_behind_are_no_drift():
+    data = quarterly(y=np.random.default_rng(0).normal(size=120) + 3)
+    fit = estimate(model_from(LOCATION), data, dates="::17", one_sided=True, sampler="mode")
+    assert fit.mode["mu"].iloc[-1] - fit.mode["mu"].iloc[0] > 1
+    assert fit._screen.beyond.empty
+
+
 def test_draws_of_one_path_stay_paired():
     fit = open_run(STORED / "format_2" / "primiceri")
     name = fit.mean.columns[0]
