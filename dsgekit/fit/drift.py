@@ -115,7 +115,7 @@ class Drift(Parameters):
             raise OptionError("A change needs two different dates, and draws rather than modes.")
         for name in options.keys() & {"dates", "quantiles"}:
             raise OptionError(f"A change takes no option {name}.")
-        change.warn_if_near(dates, self.settings.get("bandwidth") or 0)
+        change.warn_if_near(dates, self._estimates.settings.get("bandwidth") or 0)
         rng = np.random.default_rng(self._seed(seed))
         if of == "parameters":
             before, after = change.parameter_draws(estimates, dates, options)

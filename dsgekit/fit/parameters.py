@@ -128,7 +128,7 @@ class Parameters(ForecastsAndHistory):
         >>> recent = dk.estimate(dk.var.Local(), "us_monetary", dates="2019Q4", outliers="auto")
         >>> scales = recent.outliers()
         """
-        return as_series(scales_of(self.settings), self.data.index)
+        return as_series(scales_of(self._estimates.settings), self._estimates.inputs.data.index)
 
     def determinacy(self, *, mcse: bool = False) -> pd.Series | pd.DataFrame:
         """The posterior's weight on a unique solution, for a model with sunspots.
@@ -198,7 +198,8 @@ class Parameters(ForecastsAndHistory):
             raise OptionError(f"Name one date, from {self.dates[0]} to {self.dates[-1]}.")
         dates = self._estimates.chosen(None if date is None else self._date(date))
         draws = self._estimates.posterior(dates).isel(date=0, drop=True)
-        observed = self.data.set_axis(self.data.index.astype(str).astype(object)).to_xarray()
+        data = self._estimates.inputs.data
+        observed = data.set_axis(data.index.astype(str).astype(object)).to_xarray().copy(deep=True)
         groups = {"posterior": draws.assign_attrs(date=str(dates[0])), "observed_data": observed}
         return xr.DataTree.from_dict(groups)
 
