@@ -60,7 +60,7 @@ class Parameters(ForecastsAndHistory):
         Parameters
         ----------
         quantiles : list of float
-            Their levels, between 0 and 1.
+            Their levels, between 0 and 1. The median is always among them.
         dates : dates, optional
             A date, a span "FIRST:LAST[:STEP]" or a list of these; by default all.
 
@@ -73,7 +73,7 @@ class Parameters(ForecastsAndHistory):
         Examples
         --------
         >>> list(fit.summary([0.05, 0.95], dates="1980Q1"))
-        ['mean', 'sd', 'q05', 'q95', 'mcse_mean', 'ess_bulk', 'r_hat']
+        ['mean', 'sd', 'q05', 'q50', 'q95', 'mcse_mean', 'ess_bulk', 'r_hat']
         """
         estimates, levels = self._estimates, quantile_levels(quantiles)
         tables = {date: estimates.summary(date, levels) for date in estimates.chosen(dates)}

@@ -169,7 +169,7 @@ class WithoutDrift(Dynamics):
         Parameters
         ----------
         quantiles : list of float
-            Their levels, between 0 and 1.
+            Their levels, between 0 and 1. The median is always among them.
         dates : dates, optional
             A date, a span "FIRST:LAST[:STEP]" or a list of these; by default all.
         parameters : str or list of str, optional
