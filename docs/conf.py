@@ -44,7 +44,8 @@ navigation = {
 subpages = {
     "how-to/data": _in("how-to", "recipes"),
     "how-to/estimate": _in("how-to", "estimation-options convergence"),
-    "how-to/vars": _in("how-to", "state-space-vars"),
+    "how-to/figures": _in("how-to", "report"),
+    "how-to/vars": _in("how-to", "var-options state-space-vars"),
     "how-to/identification": _in("how-to", "proxies connectedness"),
     "how-to/warnings": _in(
         "how-to",
