@@ -42,6 +42,7 @@ SUBJECTS = {
 PACKAGES = {
     "dsgekit.data": "data",
     "dsgekit.estimation.bandwidth": "bandwidth",
+    "dsgekit.fit.drift": "drift",
     "dsgekit.fit.dynamics": "dynamics",
     "dsgekit.fit.forecasts_and_history": "forecasts",
     "dsgekit.evaluate": "contests",
