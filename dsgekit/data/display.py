@@ -74,6 +74,7 @@ def _as_html(item: Item) -> Markup:
         return element("p", f"{item.purpose}:", element("br"), code, style=_ITEM_STYLE)
     if isinstance(item, pd.DataFrame):
         table = item.to_html(border=0, float_format=_number, na_rep="", max_rows=_MOST_ROWS)
+        table = table.replace("<table", '<table cellpadding="4"', 1)
         return element("div", Markup(table), style="overflow-x: auto")
     if isinstance(item, list):
         points = (element("li", point) for point in item)

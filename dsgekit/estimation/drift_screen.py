@@ -63,7 +63,7 @@ def _paired(estimates: Estimates, dates: pd.Index, scales: Floats) -> tuple[Floa
 
 def _independent(estimates: Estimates, dates: pd.Index, scales: Floats) -> tuple[Floats, _Gaps]:
     """Dates that share data are closer than independent ones, so this errs towards no drift."""
-    if estimates.makes_draws:
+    if estimates.makes_draws or estimates.joint:
         moments = [(own.mean(axis=0), own.std(axis=0, ddof=1)) for own in _draws(estimates, dates)]
     else:
         moments = list(map(estimates.moments, dates))
@@ -82,7 +82,8 @@ def screen_for_drift(estimates: Estimates) -> DriftScreen:
     """Over all pairs of some evenly spaced dates. It needs two that are comparable."""
     dates, names = comparable_dates(estimates), pd.Index(estimates.parameters)
     dates = dates[np.unique(np.linspace(0, len(dates) - 1, _MOST_DATES).round().astype(int))]
-    compare = _paired if estimates.joint else _independent
+    # Only a law of motion gives the dates a joint posterior. A kernel's Gibbs sampler does not.
+    compare = _independent if "kernel" in estimates.settings else _paired
     means, gaps = compare(estimates, dates, names.isin(estimates.shock_sizes))
     pairs = np.array(list(combinations(range(len(dates)), 2)))
     found = np.nan_to_num([gaps(*pair) for pair in pairs], posinf=0)

@@ -11,6 +11,8 @@ from dsgekit.estimation.drift_screen import LEVEL, DriftScreen, comparable_dates
 from dsgekit.estimation.estimates import Estimates
 
 _MOST_ROWS = 5
+# With fewer effective draws, the simulation's noise could pass for drift.
+_LEAST_ESS = 20
 
 
 class ConstancyResult(NamedTuple):
@@ -70,10 +72,19 @@ def _tested(estimates: Estimates, screen: DriftScreen | None, tests: Tests) -> I
             yield f"{causes} can make it reject parameters that are constant."
 
 
+def _why_not_judged(estimates: Estimates) -> str | None:
+    if estimates.mode_only:
+        return "modes have no bands"
+    if estimates.priors_change:
+        return "the priors change by date"
+    if (estimates.checked_diagnostics()["ess_bulk"] < _LEAST_ESS).any():
+        return "there are far too few effective draws"
+    return None
+
+
 def _screened(estimates: Estimates, screen: DriftScreen) -> Iterator[Item]:
     moves, beyond = screen.moves, screen.beyond
-    if estimates.mode_only or estimates.priors_change:
-        why = "modes have no bands" if estimates.mode_only else "the priors change by date"
+    if why := _why_not_judged(estimates):
         yield f"Not judged, as {why}. The largest moves:"
         yield from _largest(screen, moves.index[:_MOST_ROWS])
         return

@@ -76,6 +76,11 @@ def test_draws_of_one_path_stay_paired():
     assert_allclose(fit._screen.moves.loc[name, "gap"], max(gaps))
 
 
+def test_a_few_draws_earn_no_verdict():
+    said = words(open_run(STORED / "format_2" / "shocks"))
+    assert "Not judged, as there are far too few" in said and "Signs" not in said
+
+
 def test_a_break_is_named_and_a_test_takes_the_screens_place():
     fit = local_var(var_data(np.random.default_rng(0), 0.3))
     assert "Signs of it in 1 of 3 error variances" in words(fit)
