@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from importlib.util import find_spec
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
@@ -151,7 +153,11 @@ class _Bar(Progress):
 
 class Reporter:
     def __init__(self, enabled: bool) -> None:
-        self._console = Console(stderr=True, quiet=not enabled, markup=False, highlight=False)
+        console = partial(Console, stderr=True, quiet=not enabled, markup=False, highlight=False)
+        self._console = console()
+        # Without ipywidgets a notebook would get a warning in place of the bar.
+        if self._console.is_jupyter and not find_spec("ipywidgets"):
+            self._console = console(force_jupyter=False, force_terminal=False)
 
     def say(self, message: str) -> None:
         if not self._console.quiet:

@@ -146,3 +146,13 @@ def test_the_bar_shows_the_same(capsys):
         stage.note = "Slowest: [rho]"
     shown = capsys.readouterr().out
     assert all(words in shown for words in ("20%", "about 8 s left", "Slowest: [rho]"))
+
+
+def test_a_notebook_without_widgets_gets_plain_lines(monkeypatch, capsys, recwarn):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as a kernel does
+    with progress.Reporter(True).stage("Sampling") as stage:
+        stage(0.5)
+    assert re.fullmatch(r"Sampling: done in \d+ s\n", capsys.readouterr().err)
+    assert not recwarn
