@@ -19,11 +19,13 @@ _WORDS = {
 }
 
 
-def share_cut_off(prior: Prior, draws: Floats) -> float:
+def share_cut_off(prior: Prior, draws: Floats, is_correlation: bool) -> float:
     """About how much would lie beyond the bounds: as much as lies within half a standard deviation
     of them, changed by the ratio of the prior's mass on the two sides."""
     width, share = 0.5 * draws.std(), 0.0
     for bound, outward in ((prior.lower, -width), (prior.upper, width)):
+        if is_correlation and abs(bound) == 1:
+            continue  # Dynare's sampler stops there too
         if near := np.mean(np.abs(draws - bound) < width):
             inside, outside = (
                 prior.share_between(*sorted((bound, bound + step))) for step in (-outward, outward)
@@ -40,7 +42,7 @@ def limit_warnings(
     ends: dict[Prior, tuple[float, float]] = {}
     for date, priors, draws in posteriors:
         for (name, prior), own in zip(priors.items(), draws.T, strict=True):
-            if share_cut_off(prior, own) >= NOTABLE_SHARE:
+            if share_cut_off(prior, own, name.startswith("corr_")) >= NOTABLE_SHARE:
                 dates["bounds"][name].append(date)
             if prior not in ends:
                 ends[prior] = prior.tail_points(DYNARE_TAIL)
