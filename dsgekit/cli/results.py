@@ -147,6 +147,8 @@ def irf(
     A plot draws observed growth rates as levels, unless --variable names what to draw. The table
     is cumulated only with --cumulative.
     """
+    from dsgekit.fit.fit import estimates_of
+
     if bool(hold) != bool(at):
         raise OptionError("Give --hold and --at together.")
     extras = {"--horizon": horizon, "--overlay": overlay, "--without-drift": no_drift.without_drift}
@@ -175,7 +177,7 @@ def irf(
             shocks=shared.listed(shock, own.shocks),
             variables=shared.listed(variable, own.variables) or own.observables,
             # An overlaid fit with fixed parameters holds at every date.
-            dates=shared.listed(dates) if own is fit or own.settings["kernel"] else None,
+            dates=shared.listed(dates) if own is fit or estimates_of(own).drifts else None,
             draws=draws,
             **options,
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from dsgekit.data.dates import is_numbered
 from dsgekit.errors import OptionError
 from dsgekit.estimation.options import KERNEL_OPTIONS
-from dsgekit.fit.fit import Fit
+from dsgekit.fit.fit import Fit, estimates_of
 from dsgekit.plots.layout import COLOURS, label
 
 # Not the posterior's 68%: a third of all dates would leave such a range by chance.
@@ -23,12 +23,12 @@ def range_in_words(drifting_shocks: bool) -> str:
 
 def _differences(fits: Sequence[Fit]) -> list[str]:
     """Each fit by what sets it apart from the others."""
-    drifting = [fit for fit in fits if fit.settings["kernel"] is not None]
-    keys = [key for key in _TELLING if len({fit.settings.get(key) for fit in drifting}) > 1]
+    local = [fit for fit in fits if fit.settings.get("kernel")]  # a state-space VAR has none
+    keys = [key for key in _TELLING if len({fit.settings.get(key) for fit in local}) > 1]
     named = len({fit.model.name for fit in fits}) > 1
 
     def words(fit: Fit) -> list[str]:
-        if fit.settings["kernel"] is None:
+        if not estimates_of(fit).drifts:
             return ["fixed parameters"]
         own = ((key, fit.settings[key]) for key in keys if fit.settings.get(key) is not None)
         return [f"{key} {v:.3g}" if isinstance(v, float) else f"{key} {v}" for key, v in own]

@@ -1,5 +1,6 @@
 """Each command gives what the function behind it gives."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
-from tests.support import SUPPLY_AND_DEMAND, open_run
+from dsgekit.plots.overlays import by_label
+from tests.support import ROOT, SUPPLY_AND_DEMAND, open_run
 
 QUICK = "--workers 1 --quiet --seed 1"
 MONETARY = f"--data us_monetary --sample 1960Q1:1990Q4 {QUICK}"
@@ -88,6 +90,17 @@ def test_plots_without_drift_and_with_overlays(ok, run, simulated):
     ok(f"report a {null} --variable y --shock e --draws 4 {quiet}")
     assert 'id="without-drift"' in Path("a/report.html").read_text()
     assert "with --no-plots" in run(f"{modes} {null} --out c")[2] and not Path("c").exists()
+
+
+def test_state_space_vars_are_overlaid_on_a_local_one(ok):
+    kinds = ("local", "primiceri", "constant")
+    for kind in kinds:
+        shutil.copytree(ROOT / "tests" / "runs" / "format_2" / kind, kind)
+    fits = [open_run(kind) for kind in kinds]
+    overlays = "--overlay walks=primiceri --overlay fixed=constant"
+    ok(f"irf local {overlays} --shock {fits[0].shocks[0]} --dates 1982Q2 --plot f.svg")
+    assert all(f"<!-- {label} -->" in Path("f.svg").read_text() for label in ("walks", "fixed"))
+    assert list(by_label(fits)) == ["Local VAR", "Primiceri VAR", "Constant VAR, fixed parameters"]
 
 
 def test_a_local_var(ok):
