@@ -44,9 +44,9 @@ def _entry(own: Any) -> str:
     return f".. option:: {spelling}\n\n{textwrap.indent(_as_text(' '.join(notes)), '   ')}\n\n"
 
 
-def _usage(name: str, command: Any) -> str:
+def _usage(name: str, options: list[Any]) -> str:
     words = ["dsgekit", name]
-    for own in command.params:
+    for own in options:
         if own.param_type_name == "argument":
             word = own.name.upper() + "..." * (own.nargs == -1)
             words.append(word if own.required else f"[{word}]")
@@ -63,9 +63,10 @@ def _page(name: str, command: Any) -> str:
         "::\n\n" + textwrap.indent(text[2:], "   ") if text.startswith("\b") else _as_text(text)
         for text in paragraphs
     ]
-    usage = f"::\n\n   {_usage(name, command)}"
+    options = sorted(command.params, key=lambda own: own.param_type_name != "argument")
+    usage = f"::\n\n   {_usage(name, options)}"
     head = [f"{title}\n{'=' * len(title)}", about[0], usage, *about[1:], f".. program:: {title}"]
-    return "\n\n".join([*head, ""]) + "".join(map(_entry, command.params))
+    return "\n\n".join([*head, ""]) + "".join(map(_entry, options))
 
 
 def pages() -> dict[str, str]:
