@@ -241,6 +241,13 @@ varobs dlngdpkp dlnckp dlnikkp dlngonskp dlnxkp dlnmkp dlnpxdef dlnpmdef dlnawe 
 
 // The priors are the thesis's Tables 33 and 34: name, shape, mean, standard deviation.
 estimated_params;
+@#ifndef estimate_trend
+    @#define estimate_trend = 0
+@#endif
+@#if estimate_trend
+    // ASSUMED: the thesis prints none for it. This has the s.d. of Smets and Wouters's.
+    Gam_Z,            normal_pdf, 1.007, 0.001;
+@#endif
     theta_R,          beta_pdf, 0.8, 0.1;
     theta_Pi,         normal_pdf, 1.5, 0.25;
     theta_Y,          beta_pdf, 0.125, 0.075;

@@ -1,6 +1,13 @@
 // Smets-Wouters with a Bernanke-Gertler-Gilchrist financial accelerator, after Petrova (2016),
 // chapter 4 and appendix 7.3, completed as docs/financial-frictions.md describes.
 // Variables are percent deviations from a deterministic growth path; rates are per quarter.
+@#ifndef stochastic_trend
+    @#define stochastic_trend = 0
+@#endif
+@#if stochastic_trend
+// In this variant they are deviations from labour-augmenting productivity instead, which has a unit
+// root: e_a is its growth. Fixed costs, spending and entrepreneurs' endowments grow with it.
+@#endif
 // The file uses root(), which Dynare does not have. Estimated parameters start at their prior means.
 
 var
@@ -143,6 +150,21 @@ model(linear);
 
     // Sticky prices and wages
     y = c_y*c + i_y*i + rk_ss*k_y*z + e_g;
+@#if stochastic_trend
+    c = (hb*(c(-1) - e_a) + c(+1) + e_a(+1))/(1 + hb) + c_l*(l - l(+1))
+        - c_r*(r - infl(+1) + e_b);
+    i = (i(-1) - e_a + bg*(i(+1) + e_a(+1)))/(1 + bg) + q/adj + e_i;
+    y = Phi*(alpha*ks + (1 - alpha)*l);
+    ks = k(-1) - e_a + z;
+    z = (1 - psi)/psi*rk;
+    k = dk*(k(-1) - e_a) + (1 - dk)*(i + adj*e_i);
+    mup = alpha*(ks - l) - w;
+    infl = (iota_p*infl(-1) + bg*infl(+1) - kap_p*mup)/(1 + bg*iota_p) + e_p;
+    rk = w + l - ks;
+    muw = w - sigma_l*l - (c - hb*(c(-1) - e_a))/(1 - hb);
+    w = (w(-1) - e_a + bg*(w(+1) + e_a(+1) + infl(+1)) - (1 + bg*iota_w)*infl
+        + iota_w*infl(-1) - kap_w*muw)/(1 + bg) + e_w;
+@#else
     c = (hb*c(-1) + c(+1))/(1 + hb) + c_l*(l - l(+1)) - c_r*(r - infl(+1) + e_b);
     i = (i(-1) + bg*i(+1))/(1 + bg) + q/adj + e_i;
     y = Phi*(alpha*ks + (1 - alpha)*l + e_a);
@@ -155,6 +177,7 @@ model(linear);
     muw = w - sigma_l*l - (c - hb*c(-1))/(1 - hb);
     w = (w(-1) + bg*(w(+1) + infl(+1)) - (1 + bg*iota_w)*infl + iota_w*infl(-1)
         - kap_w*muw)/(1 + bg) + e_w;
+@#endif
     r = rho*r(-1) + (1 - rho)*(r_pi*infl + r_y*(y - y_f)) + r_dy*(y - y_f - y(-1)
         + y_f(-1)) + e_r;
 
@@ -162,11 +185,28 @@ model(linear);
     spr = Rk(+1) - r;
     spr = e_b + zeta_spb*(q + k - n) + e_om;
     Rk - infl = (1 - wq)*rk + wq*q - q(-1);
+@#if stochastic_trend
+    n = zeta_nRk*(Rk - infl) - zeta_nR*(r(-1) - infl) + zeta_nq*(q(-1) + k(-1) - e_a)
+        + zeta_nn*(n(-1) - e_a) - zeta_ns/zeta_sps*e_om(-1);
+@#else
     n = zeta_nRk*(Rk - infl) - zeta_nR*(r(-1) - infl) + zeta_nq*(q(-1) + k(-1))
         + zeta_nn*n(-1) - zeta_ns/zeta_sps*e_om(-1);
+@#endif
 
     // Flexible prices and wages
     y_f = c_y*c_f + i_y*i_f + rk_ss*k_y*z_f + e_g;
+@#if stochastic_trend
+    c_f = (hb*(c_f(-1) - e_a) + c_f(+1) + e_a(+1))/(1 + hb) + c_l*(l_f - l_f(+1))
+        - c_r*(rr_f + e_b);
+    i_f = (i_f(-1) - e_a + bg*(i_f(+1) + e_a(+1)))/(1 + bg) + q_f/adj + e_i;
+    y_f = Phi*(alpha*ks_f + (1 - alpha)*l_f);
+    ks_f = k_f(-1) - e_a + z_f;
+    z_f = (1 - psi)/psi*rk_f;
+    k_f = dk*(k_f(-1) - e_a) + (1 - dk)*(i_f + adj*e_i);
+    w_f = alpha*(ks_f - l_f);
+    rk_f = w_f + l_f - ks_f;
+    w_f = sigma_l*l_f + (c_f - hb*(c_f(-1) - e_a))/(1 - hb);
+@#else
     c_f = (hb*c_f(-1) + c_f(+1))/(1 + hb) + c_l*(l_f - l_f(+1)) - c_r*(rr_f + e_b);
     i_f = (i_f(-1) + bg*i_f(+1))/(1 + bg) + q_f/adj + e_i;
     y_f = Phi*(alpha*ks_f + (1 - alpha)*l_f + e_a);
@@ -176,6 +216,7 @@ model(linear);
     w_f = alpha*(ks_f - l_f) + e_a;
     rk_f = w_f + l_f - ks_f;
     w_f = sigma_l*l_f + (c_f - hb*c_f(-1))/(1 - hb);
+@#endif
     q_f = (1 - wq)*rk_f(+1) + wq*q_f(+1) - (rr_f + e_b);
 
     // Disturbances
@@ -189,10 +230,17 @@ model(linear);
     e_om = rho_om*e_om(-1) + eta_om;
 
     // Observables
+@#if stochastic_trend
+    dy_obs = gamma_pct + y - y(-1) + e_a;
+    dc_obs = gamma_pct + c - c(-1) + e_a;
+    di_obs = gamma_pct + i - i(-1) + e_a;
+    dw_obs = gamma_pct + w - w(-1) + e_a;
+@#else
     dy_obs = gamma_pct + y - y(-1);
     dc_obs = gamma_pct + c - c(-1);
     di_obs = gamma_pct + i - i(-1);
     dw_obs = gamma_pct + w - w(-1);
+@#endif
     l_obs = l_bar + l;
     infl_obs = pi_pct + infl;
     r_obs = 100*(RR*(1 + pi_pct/100) - 1) + r;

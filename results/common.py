@@ -18,6 +18,7 @@ WORK = Path(os.environ.get("DSGEKIT_RESULTS_WORK", HERE.parent / "runs" / "resul
 ALONE = {"workers": 1, "progress": False}
 # For a VAR's Gibbs sampler at an origin of a contest. The chain doubles until it has this ESS.
 CONTEST_CHAINS = {"chains": 1, "ess": 100, "warmup": 500, "draws": 500, "thin": 3}
+_RISKS = {"divergent": "share of divergences", "unseen_mode": "chance of an unseen mode"}
 
 
 def output(script: str, name: str) -> Path:
@@ -55,9 +56,15 @@ def draw(figure: Any, script: str, name: str) -> None:
     figure.savefig(output(script, f"{name}.png"), dpi=80)
 
 
-def both_fits(model: str, data: pd.DataFrame, **effort: Any) -> tuple[dk.Fit, dk.Fit]:
+def variant(name: str, switch: str | None) -> dk.Model:
+    return dk.load_model(name, defines={switch: 1} if switch else None)
+
+
+def both_fits(
+    name: str, data: pd.DataFrame, switch: str | None = None, **effort: Any
+) -> tuple[dk.Fit, dk.Fit]:
     """With drifting parameters under the thesis's weights, and with fixed ones."""
-    folder = WORK / model
+    model, folder = variant(name, switch), WORK / name / (switch or "")
     fits = (
         dk.estimate(model, data, scaling="thesis", seed=1, out=folder / "drifting", **effort),
         dk.estimate(model, data, kernel=None, seed=1, out=folder / "fixed", **effort),
@@ -66,16 +73,32 @@ def both_fits(model: str, data: pd.DataFrame, **effort: Any) -> tuple[dk.Fit, dk
     return fits
 
 
-def save_convergence(fit: dk.Fit, script: str) -> None:
-    table = fit.diagnostics()
-    figures = {
-        "dates": len(table),
-        "converged": table["converged"].sum(),
-        "lowest ESS": table["ess_bulk"].min(),
-        "highest R-hat": table["r_hat"].max(),
-        "highest share of divergences": table["divergent"].max(),
+def save_convergence(diagnostics: Mapping[str, pd.DataFrame], script: str, name: str) -> None:
+    """A row for each run's diagnostics, whose own rows are dates or origins."""
+    rows = {
+        run: {
+            "dates": len(table),
+            "converged": table["converged"].sum(),
+            "lowest ESS": table["ess_bulk"].min(),
+            "highest R-hat": table["r_hat"].max(),
+        }
+        | {
+            f"highest {title}": table[column].max()
+            for column, title in _RISKS.items()
+            if column in table
+        }
+        for run, table in diagnostics.items()
     }
-    save(pd.DataFrame(figures, pd.Index([fit.model.name], name="model")), script, "convergence")
+    save(pd.DataFrame.from_dict(rows, "index").rename_axis("run"), script, name)
+
+
+def save_fits(fits: Mapping[str, dk.Fit], script: str) -> None:
+    save_convergence({name: fit.diagnostics() for name, fit in fits.items()}, script, "convergence")
+
+
+def save_contest_chains(contest: dk.evaluate.Contest, script: str) -> None:
+    tables = dict(iter(contest.diagnostics().groupby("model", sort=False)))
+    save_convergence(tables, script, "contest_chains")
 
 
 def save_responses(
@@ -111,5 +134,4 @@ def save_contest(contest: dk.evaluate.Contest, script: str) -> None:
     # dk.save_table would escape a negative number with stars, which looks like a formula.
     table.to_csv(output(script, "contest.csv"))
     print(table.to_string(), flush=True)
-    chains = contest.diagnostics().groupby("model", sort=False)["ess_bulk"]
-    save(chains.agg(["min", "median"]).add_suffix(" of lowest ESS"), script, "contest_chains", 0)
+    save_contest_chains(contest, script)

@@ -3,26 +3,31 @@
 import sys
 
 import pandas as pd
-from common import WORK, both_fits, draw, save, save_contest, save_convergence, save_responses
+from common import WORK, both_fits, draw, save, save_contest, save_fits, save_responses, variant
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
 
 DATES = ["1990Q1", "1995Q1", "2000Q1", "2003Q1", "2006Q1", "2009Q1", "2012Q3"]
 SHOWN = ["theta_R", "theta_Pi", "theta_Y", "sd_eta_R", "rho_B", "sd_eta_B", "sd_eta_ZF", "phi_Z"]
+SHOWN += ["Gam_Z"]
 RESPONSES = {"eta_R": ["v", "piz", "r", "q"], "eta_B": ["v", "c", "r", "i"]}
+WITH_TREND = variant("compass", "estimate_trend")
 MODELS = {
     "fixed": Entry("compass", kernel=None),
     "drifting": Entry("compass", scaling="thesis"),
+    "fixed, with trend": Entry(WITH_TREND, kernel=None),
+    "drifting, with trend": Entry(WITH_TREND, scaling="thesis"),
 }
 
 
 def drift(data: pd.DataFrame) -> None:
-    fit, fixed = both_fits("compass", data, ess=200, chains=2)
-    save_convergence(fit, __file__)
+    """The thesis's figures are of the model that estimates trend growth."""
+    fit, fixed = both_fits("compass", data, "estimate_trend")
+    save_fits({"drifting": fit, "fixed": fixed}, __file__)
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     means = fit.mean.loc[DATES].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
-    save(means, __file__, "means", 2)
+    save(means, __file__, "means", 4)
     save_responses(fit, __file__, RESPONSES, [0.25, "sd"], DATES)
     shares = fit.fevd(
         [1, 16], variables=["dlngdpkp", "dlncpisa", "robs"], quantiles=None, draws=100
@@ -35,11 +40,10 @@ def drift(data: pd.DataFrame) -> None:
     )
 
 
-if __name__ == "__main__":
-    drift(dk.build_data("uk_compass", sys.argv[1]))
+def forecasts(levels: str) -> None:
     contest = dk.evaluate.compare(
         MODELS,
-        sys.argv[1],
+        levels,
         "1997Q3:2010Q4",
         prepare="uk_compass",
         variables=["dlngdpkp", "dlnckp", "dlnikkp", "dlncpisa", "dlneer", "robs", "dlnhrs"],
@@ -48,3 +52,8 @@ if __name__ == "__main__":
         out=WORK / "compass" / "contest",
     )
     save_contest(contest, __file__)
+
+
+if __name__ == "__main__":
+    drift(dk.build_data("uk_compass", sys.argv[1]))
+    forecasts(sys.argv[1])

@@ -4,13 +4,16 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import HERE, WORK, both_fits, draw, save, save_contest, save_convergence
+from common import HERE, WORK, both_fits, draw, save, save_contest, save_fits
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
 
 DATES = ["1975Q1", "1982Q1", "1995Q1", "2000Q1", "2004Q1", "2007Q1", "2009Q1", "2011Q4", "2014Q2"]
 SHOWN = ["sd_eta_om", "zeta_spb", "rho_om", "SP", "sd_eta_b", "r_pi", "r_y", "rho", "sd_eta_r"]
+SIZES = {"one s.d.": "sd", "0.25": 0.25}
+# A financial shock leaves the trend alone, so these are levels under either one.
+RESPONSES = {"shocks": "eta_om", "variables": ["y", "i"], "draws": 300}
 MODELS = {
     "no frictions": Entry("smets_wouters", kernel=None),
     "fixed": Entry("financial_frictions", kernel=None),
@@ -30,30 +33,41 @@ READINGS = {
 
 def drift(data: pd.DataFrame) -> None:
     fit, fixed = both_fits("financial_frictions", data, ess=200)
-    save_convergence(fit, __file__)
+    trending, trending_fixed = both_fits("financial_frictions", data, "stochastic_trend", ess=200)
+    trends = {"deterministic trend": fit, "stochastic trend": trending}
+    others = {"deterministic trend, fixed": fixed, "stochastic trend, fixed": trending_fixed}
+    save_fits(trends | others, __file__)
+    draw(dk.plots.parameter_paths(trends, parameters=SHOWN, band=0.9), __file__, "trends")
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
+    tables = [changes(fit, fixed), changes(trending, trending_fixed)]
+    save(pd.concat(tables, keys=list(trends)), __file__, "drift")
+    for size in SIZES.values():
+        surface = dk.plots.response_surface(fit.irf(20, size, **RESPONSES))
+        draw(surface, __file__, f"responses_{size}")
+
+
+def changes(fit: dk.Fit, fixed: dk.Fit) -> pd.DataFrame:
     table = fit.mean.loc[DATES, SHOWN].set_axis(DATES).T.assign(fixed=fixed.mean.iloc[0])
-    changes = [fit.change("2000Q1", "2009Q1", parameters=SHOWN)["increase"]]
-    for label, size in (("one s.d.", "sd"), ("0.25", 0.25)):
-        options = {"size": size, "shocks": "eta_om", "variables": ["y", "i"], "draws": 300}
-        responses = fit.irf(20, **options)
-        draw(dk.plots.response_surface(responses), __file__, f"responses_{size}")
+    chances = [fit.change("2000Q1", "2009Q1", parameters=SHOWN)["increase"]]
+    for label, size in SIZES.items():
+        options = RESPONSES | {"size": size}
+        responses = fit.irf(20, dates=DATES, **options)
         rises = fit.change("2000Q1", "2009Q1", "irf", **options)["increase"]
         for name in ("y", "i"):
             row = f"{name} 10 quarters after a shock of {label}"
             own = responses.sel(variable=name, horizon=10, quantile=0.5, date=DATES)
             table.loc[row, DATES] = own.to_numpy().ravel()
-            changes.append(pd.Series({row: rises["eta_om", name, 10]}))
-    table["probability of a rise from 2000Q1 to 2009Q1"] = pd.concat(changes)
-    save(table, __file__, "drift")
+            chances.append(pd.Series({row: rises["eta_om", name, 10]}))
+    table["probability of a rise from 2000Q1 to 2009Q1"] = pd.concat(chances)
+    return table
 
 
 def readings(data: pd.DataFrame) -> None:
     """The two shocks in the spread at their modes, and its own innovations without any model."""
     rows = {}
-    for name, (changes, scale) in READINGS.items():
+    for name, (edits, scale) in READINGS.items():
         text = (HERE.parent / "model_files" / "financial_frictions.mod").read_text()
-        for old, new in changes.items():
+        for old, new in edits.items():
             assert old in text
             text = text.replace(old, new)
         folder = WORK / "financial_frictions" / name
@@ -67,10 +81,7 @@ def readings(data: pd.DataFrame) -> None:
     save(pd.DataFrame(rows, DATES[2:]).T.rename_axis(["reading", "size"]), __file__, "readings")
 
 
-if __name__ == "__main__":
-    data = dk.build_data("us_financial_cpi", sys.argv[1])
-    drift(data.loc["1970Q1":"2014Q2"])
-    readings(data.loc["1970Q1":"2014Q2"])
+def forecasts(data: pd.DataFrame) -> None:
     contest = dk.evaluate.compare(
         MODELS,
         data,
@@ -81,3 +92,10 @@ if __name__ == "__main__":
         out=WORK / "financial_frictions" / "contest",
     )
     save_contest(contest, __file__)
+
+
+if __name__ == "__main__":
+    data = dk.build_data("us_financial_cpi", sys.argv[1])
+    drift(data.loc["1970Q1":"2014Q2"])
+    readings(data.loc["1970Q1":"2014Q2"])
+    forecasts(data)

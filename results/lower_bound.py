@@ -6,7 +6,7 @@ python results/lower_bound.py FRED_QD.csv
 import sys
 
 import pandas as pd
-from common import WORK, draw, save
+from common import WORK, draw, save, save_fits
 
 import dsgekit as dk
 
@@ -29,14 +29,7 @@ def main(data: pd.DataFrame) -> None:
         for name, case in cases.items()
     }
     print(*fits.values(), sep="\n", flush=True)
-    chains = {name: fit.diagnostics() for name, fit in fits.items()}
-    rows = {n: (len(t), t["converged"].sum(), t["ess_bulk"].min()) for n, t in chains.items()}
-    save(
-        pd.DataFrame(rows, ["dates", "converged", "lowest ESS"]).T.rename_axis("bound"),
-        __file__,
-        "convergence",
-        0,
-    )
+    save_fits(fits, __file__)
     dates = [*SHOWN, str(data.index[-1])]
     means = {name: fit.mean.loc[dates, RULE] for name, fit in fits.items()}
     save(pd.concat(means, names=["bound"]).swaplevel().sort_index(), __file__, "rule", 2)

@@ -1,7 +1,7 @@
 """Petrova (2016), Figures 11 to 23: Smets-Wouters over 1964Q3-2012Q4, with the constancy test."""
 
 import pandas as pd
-from common import both_fits, draw, save, save_convergence, save_responses
+from common import both_fits, draw, save, save_fits, save_responses
 
 import dsgekit as dk
 
@@ -16,7 +16,7 @@ RESPONSES = {
 
 if __name__ == "__main__":
     fit, fixed = both_fits("smets_wouters", dk.load_data("us_macro").loc["1964Q3":"2012Q4"])
-    save_convergence(fit, __file__)
+    save_fits({"drifting": fit, "fixed": fixed}, __file__)
     names = list(fit.mean)
     processes = [name for name in names if name.startswith(("sd_", "rho_", "mu_"))]
     for title, own in (

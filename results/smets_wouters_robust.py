@@ -1,7 +1,7 @@
 """Which findings of smets_wouters.py survive the remedies that drift_monte_carlo.py supports."""
 
 import pandas as pd
-from common import WORK, draw, save, save_convergence
+from common import WORK, draw, save, save_fits
 
 import dsgekit as dk
 
@@ -56,7 +56,7 @@ if __name__ == "__main__":
     }
     fit = fits["remedies"]
     print(*fits.values(), sep="\n", flush=True)
-    save_convergence(fit, __file__)
+    save_fits(fits, __file__)
     rows = {
         (what if isinstance(what, str) else " ".join(map(str, what)), *dates): {
             f"{name}: {key}": value

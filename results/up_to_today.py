@@ -6,7 +6,7 @@ python results/up_to_today.py FRED_QD.csv
 import sys
 
 import pandas as pd
-from common import CONTEST_CHAINS, WORK, draw, save, save_convergence
+from common import CONTEST_CHAINS, WORK, draw, save, save_contest_chains, save_fits
 
 import dsgekit as dk
 from dsgekit.evaluate import Entry
@@ -57,7 +57,7 @@ def local_var() -> None:
 def smets_wouters(data: pd.DataFrame) -> None:
     fit = dk.estimate("smets_wouters", data, outliers="auto", seed=1, out=FOLDER / "smets_wouters")
     print(fit, flush=True)
-    save_convergence(fit, __file__)
+    save_fits({"Smets-Wouters": fit}, __file__)
     draw(dk.plots.parameter_paths(fit), __file__, "smets_wouters_paths")
     forecast(fit, "smets_wouters")
     options = {"dates": DATES, "sampler": "mode", "bandwidth": fit.settings["bandwidth"], "seed": 1}
@@ -81,8 +81,7 @@ def contest(data: pd.DataFrame) -> None:
     }
     frames = {name: own.to_series().unstack("variable") for name, own in tables.items()}
     save(pd.concat(frames, names=["measure"]), __file__, "contest", 2)
-    chains = result.diagnostics().groupby("model", sort=False)["ess_bulk"]
-    save(chains.agg(["min", "median"]).add_suffix(" of lowest ESS"), __file__, "contest_chains", 0)
+    save_contest_chains(result, __file__)
 
 
 if __name__ == "__main__":

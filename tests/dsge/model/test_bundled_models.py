@@ -1,5 +1,6 @@
 """The financial-frictions and COMPASS-type models against Dynare, and all of them on real data."""
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 import dsgekit as dk
+from dsgekit.dsge.model.model import internals_of
 from tests.support import ROOT, estimate, reference, shared
 
 NAMES = ["financial_frictions", "compass"]
@@ -105,3 +107,36 @@ def test_runs_unchanged_in_dynare(name, tmp_path):
     for key, path in theirs.items():
         variable, shock = key.split("_eta_")
         assert_allclose(ours.sel(shock=f"eta_{shock}", variable=variable), path[0], atol=1e-8)
+
+
+def test_a_stochastic_trend_acts_as_the_same_path_of_productivity_in_levels(tmp_path):
+    """Given no fixed costs or endowments, which only a trend lets grow, and spending in step."""
+    text = (ROOT / "model_files" / "financial_frictions.mod").read_text()
+    for old, new in {
+        "e_a = rho_a*e_a(-1) + eta_a": "e_a = e_a(-1) + rho_a*(e_a(-1) - e_a(-2)) + 0.7*eta_a",
+        "e_g = rho_g*e_g(-1) + eta_g + rho_ga*eta_a": "e_g = g_y*e_a/0.7 + eta_g",
+    }.items():
+        assert old in text
+        text = text.replace(old, new)
+    # At this survival rate, net worth's elasticity to its own lag is one.
+    values = {"Phi": 1.0, "surv": 0.99 / 1.0017615, "rho_a": 0.6, "rho_ga": 0.0}
+    model = dk.load_model("financial_frictions", defines={"stochastic_trend": 1})
+    options = {"shocks": "eta_a", "variables": list(model.observables)}
+    (tmp_path / "levels.mod").write_text(text)
+    levels = dk.load_model(tmp_path / "levels.mod").solve(values)
+    assert_allclose(model.solve(values).irf(**options), levels.irf(**options), atol=1e-6)
+
+
+def test_compass_can_estimate_its_trend():
+    model = dk.load_model("compass", defines={"estimate_trend": 1})
+    assert set(model.priors.index) - set(dk.load_model("compass").priors.index) == {"Gam_Z"}
+    means = model.solve({"Gam_Z": 1.004}).steady_state
+    assert means["dlnckp"] == pytest.approx(100 * np.log(1.004 * 1.0015))
+
+
+@pytest.mark.parametrize("name", ["new_keynesian", "smets_wouters", *NAMES])
+def test_a_bundled_model_keeps_the_text_that_stored_runs_compare(name):
+    """Comments too. A variant goes behind a macro that leaves the default's text as it is."""
+    released = json.loads((ROOT / "tests" / "interface" / "model_texts.json").read_text())
+    text = internals_of(dk.load_model(name)).estimating.text
+    assert hashlib.sha256(text.encode()).hexdigest() == released[name]
