@@ -30,14 +30,14 @@ navigation = {
         "methods",
         """qbll remedies drift-tests likelihood sampler modes sunspots lower-bound outliers
         forecasts local-vars state-space-vars identification forecast-evaluation
-        financial-frictions compass * evidence performance bibliography""",
+        * evidence performance bibliography""",
     ),
     "Reference": _in(
         "reference",
         """python commands model-language dynare-options steady-state matlab data-formats
         bundled-data folders platforms * interface""",
     ),
-    "Results": _in("results", "README *"),
+    "Results": [*_in("results", "README *"), "financial-frictions", "compass"],
     "Development": ["CONTRIBUTING", "development/*", "CHANGELOG"],
 }
 # Pages that fold away under another.

@@ -32,7 +32,7 @@ READINGS = {
 
 
 def drift(data: pd.DataFrame) -> None:
-    fit, fixed = both_fits("financial_frictions", data, ess=200)
+    fit, fixed = both_fits("financial_frictions", data)
     trending, trending_fixed = both_fits("financial_frictions", data, "stochastic_trend", ess=200)
     trends = {"deterministic trend": fit, "stochastic trend": trending}
     others = {"deterministic trend, fixed": fixed, "stochastic trend, fixed": trending_fixed}

@@ -5,7 +5,6 @@ outcome does not depend on the workers, and an interrupted job resumes by simply
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -59,16 +58,27 @@ class Job:
         self, tasks: Mapping[str, SeededTask], report: Callable[[float], None] | None = None
     ) -> list[Arrays]:
         """As `run_records`, for tasks that return arrays by name."""
-        return self._checkpointed(tasks, report, _in_c_order, dict)
+        results = dict(self._checkpointed(tasks, report, _in_c_order, dict))
+        return [results[name] for name in tasks]
 
     def run_records(
         self,
         kind: type[Record],
         tasks: Mapping[str, Callable[[np.random.Generator], Record]],
         report: Callable[[float], None] | None = None,
-        sizes: Sequence[float] | None = None,
     ) -> list[Record]:
-        """Results in the order of the tasks, each kept as a checkpoint.
+        """Results in the order of the tasks, each kept as a checkpoint."""
+        results = dict(self.stream_records(kind, tasks, report))
+        return [results[name] for name in tasks]
+
+    def stream_records(
+        self,
+        kind: type[Record],
+        tasks: Mapping[str, Callable[[np.random.Generator], Record]],
+        report: Callable[[float], None] | None = None,
+        sizes: Sequence[float] | None = None,
+    ) -> Iterator[tuple[str, Record]]:
+        """As they come, so that a round's results need not all be in memory at once.
 
         The report is of the share that is done, by the tasks' `sizes` if they differ.
         """
@@ -81,17 +91,22 @@ class Job:
         pack: Callable[[Any], Arrays],
         unpack: Callable[[Arrays], Record],
         sizes: Sequence[float] | None = None,
-    ) -> list[Record]:
-        results, size = {}, dict(zip(tasks, sizes or [1.0] * len(tasks), strict=True))
+    ) -> Iterator[tuple[str, Record]]:
+        left = dict(zip(tasks, sizes or [1.0] * len(tasks), strict=True))
+        total = sum(left.values())
         for name in tasks:
             if kept := self.store.load_checkpoint(name):
-                with suppress(KeyError):  # another release wrote it, so its task runs again
-                    results[name] = unpack(kept)
-        for name, result in self.stream({n: task for n, task in tasks.items() if n not in results}):
+                try:
+                    result = unpack(kept)
+                except KeyError:  # another release wrote it, so its task runs again
+                    continue
+                del left[name]
+                yield name, result
+        for name, result in self.stream({name: tasks[name] for name in left}):
             arrays = pack(result)
             self.store.save_checkpoint(name, arrays)
-            # A fresh result takes the same way as a resumed one, so the two cannot differ.
-            results[name] = unpack(arrays)
+            del left[name]
             if report:
-                report(sum(size[done] for done in results) / sum(size.values()))
-        return [results[name] for name in tasks]
+                report(1 - sum(left.values()) / total)
+            # A fresh result takes the same way as a resumed one, so the two cannot differ.
+            yield name, unpack(arrays)

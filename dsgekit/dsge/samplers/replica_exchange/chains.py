@@ -1,7 +1,8 @@
 """All chains at all anchors, advanced in rounds of parallel tasks."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -82,11 +83,16 @@ class Chains:
 
     def _round(
         self, phase: Phase, sweeps: Ints, report: Callable[[float], None]
-    ) -> dict[int, list[ReplicaRun]]:
-        """Anchor k makes sweeps[k] sweeps. Returns the runs by anchor, and then by chain."""
-        anchors, chains, blocks = self._anchors, range(self._sampling.chains), self._blocks(sweeps)
+    ) -> Iterator[tuple[int, list[ReplicaRun]]]:
+        """Anchor k makes sweeps[k] sweeps. Yields k and its runs by chain, as they come."""
+        anchors, chains = self._anchors, range(self._sampling.chains)
+        jobs = {
+            f"sweep-{self._rounds}-{anchors[block[0]].date}-{chain}": (block, chain)
+            for block in self._blocks(sweeps)
+            for chain in chains
+        }
         tasks = {
-            f"sweep-{self._rounds}-{anchors[block[0]].date}-{chain}": partial(
+            name: partial(
                 run_sweeps,
                 self._problem,
                 [self._with_horizon(anchors[k].settings) for k in block],
@@ -95,21 +101,21 @@ class Chains:
                 chain,
                 phase,
             )
-            for block in blocks
-            for chain in chains
+            for name, (block, chain) in jobs.items()
         }
-        sizes = [float(sweeps[block].sum()) for block in blocks for _ in chains]
-        results = iter(self._job.run_records(list[ReplicaRun], tasks, report, sizes))
-        runs: dict[int, list[ReplicaRun]] = {}
-        for block in blocks:
-            by_chain = [next(results) for _ in chains]
-            for place, k in enumerate(block):
-                runs[k] = [own[place] for own in by_chain]
-                anchors[k].last_points = [run.last_point for run in runs[k]]
-                anchors[k].tally = anchors[k].tally + sum(run.tally for run in runs[k])
-                _learn(anchors[k], runs[k], phase)
+        sizes = [float(sweeps[block].sum()) for block, _ in jobs.values()]
+        waiting: dict[int, dict[int, ReplicaRun]] = defaultdict(dict)
+        for name, result in self._job.stream_records(list[ReplicaRun], tasks, report, sizes):
+            block, chain = jobs[name]
+            for k, run in zip(block, result, strict=True):
+                waiting[k][chain] = run
+                if len(waiting[k]) == len(chains):
+                    runs = list(map(waiting.pop(k).__getitem__, chains))
+                    anchors[k].last_points = [run.last_point for run in runs]
+                    anchors[k].tally = anchors[k].tally + sum(run.tally for run in runs)
+                    _learn(anchors[k], runs, phase)
+                    yield k, runs
         self._rounds += 1
-        return runs
 
     def fit_mixtures(self, places: Collection[int], weights: bool = True) -> None:
         """Each of these anchors fits its own to the draws of its team."""
@@ -152,7 +158,7 @@ class Chains:
             cheap = [anchor.settings.surrogate is not None for anchor in self._anchors]
             made = sweeps * np.where(cheap, 1 if sampling.warmup else tuning.SURROGATE_WARM_UP, 1)
             runs = self._round(phase, made, within(report, window / len(phases), 1 / len(phases)))
-            for k, own in runs.items():
+            for k, own in runs:
                 # A surrogate's examples must all be of one density.
                 known = sweeps[k] > 3 and not self._anchors[k].settings.learns
                 horizon = max(run.horizon for run in own) if known else None
@@ -161,7 +167,7 @@ class Chains:
             self._surrogates.train(sweeps, 0, self._rounds)
 
     def sample(self, sweeps: Ints, report: Callable[[float], None]) -> None:
-        for k, runs in self._round(SAMPLING, sweeps, report).items():
+        for k, runs in self._round(SAMPLING, sweeps, report):
             draws = Draws(
                 points=np.array([run.points for run in runs]),
                 log_likelihoods=np.array([run.log_likelihoods for run in runs]),
