@@ -86,7 +86,9 @@ def solve(
     kind = "a unique stable solution" if solution.determinate else "many stable solutions"
     print(f"{loaded.name} has {kind}.", file=sys.stderr)
     if not shock and not output.plot:
-        show(solution.steady_state.rename_axis("variable"), output.out, digits=8)
+        # Newton's method leaves a zero at 1e-170 or so.
+        steady = solution.steady_state.mask(solution.steady_state.abs() < 1e-30, 0.0)
+        show(steady.rename_axis("variable"), output.out, digits=8)
         return
     responses = solution.irf(
         shocks=shared.listed(shock),

@@ -24,7 +24,7 @@ class OutputOptions:
     def wants_table(self) -> bool:
         return bool(self.out or not self.plot)
 
-    def present(self, table: Any, draw: Callable[[], Any]) -> None:
+    def present(self, table: Any, draw: Callable[[], Any], digits: int = 4) -> None:
         """The table is printed only if neither it nor a plot is to be saved."""
         if self.plot:
             from dsgekit.plots.pictures import save
@@ -32,7 +32,7 @@ class OutputOptions:
             save(draw(), self.plot)
             print(f"Saved {self.plot}", file=sys.stderr)
         if self.wants_table:
-            show(table, self.out)
+            show(table, self.out, digits)
 
 
 def show(table: Any, out: Path | None, digits: int = 4) -> None:
@@ -49,7 +49,7 @@ def show(table: Any, out: Path | None, digits: int = 4) -> None:
                 f"save all with --out FILE.csv.",
                 file=sys.stderr,
             )
-        print(frame.to_string(float_format=lambda value: f"{value:.{digits}g}"))
+        print(frame.to_string(float_format=lambda value: f"{value:z.{digits}g}"))
     else:
         dk.save_table(table, out)
         print(f"Saved {out}", file=sys.stderr)

@@ -107,7 +107,8 @@ def summary(
             fits, open_fixed(run.run), parameters=asked, without_drift=simulated, modes=modes
         )
 
-    output.present(frame, draw)
+    # Models are compared by the differences of numbers in the thousands.
+    output.present(frame, draw, digits=7 if table == "marginal-likelihood" else 4)
 
 
 def irf(

@@ -1,5 +1,6 @@
 """Each command gives what the function behind it gives."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -71,7 +72,8 @@ def test_variations_of_a_dsge_run(ok, simulated):
     pd.testing.assert_frame_equal(pd.read_csv("c.csv", index_col=0), expected)
     assert "1994Q4" in ok("irf held --shock e --variable y --hold rho --at 1980Q4")
     ok(f"{simulated} --kernel none --draws 100 --chains 2 --out fixed")
-    assert "laplace" in ok("summary fixed --table marginal-likelihood")
+    printed = re.search(r"laplace +(\S+)", ok("summary fixed --table marginal-likelihood"))[1]
+    assert len(re.sub(r"\D", "", printed)) > 4
 
 
 def test_plots_without_drift_and_with_overlays(ok, run, simulated):

@@ -44,6 +44,7 @@ def test_solve_check_and_data(run, tmp_path):
     (tmp_path / "ar.mod").write_text(AUTOREGRESSION.replace("+ e", "+ @{size}*e"))
     assert run("solve ar.mod -D size=2 --set rho=0.25 --shock e --periods 2 --out r.csv")[0] == 0
     assert pd.read_csv("r.csv")["y"].tolist() == [2, 0.5]
+    assert "priors all but rule out indeterminacy" in run("check new_keynesian --sunspots")[1]
     assert "2020Q2" in run("check smets_wouters --data us_macro")[1]
     assert "2020Q2" not in run("check smets_wouters --data us_macro --mask 2020Q1:2020Q4")[1]
     assert run("data --recipe us_macro --sample 1966Q1:2004Q4 --out m.csv")[0] == 0

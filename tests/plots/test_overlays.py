@@ -75,6 +75,8 @@ def test_response_curves(fit, other, null):
     for line, own in zip(axis.lines[1:], medians, strict=True):
         assert_allclose(line.get_ydata(), np.resize(own[:, 6], len(line.get_ydata())))
     assert_allclose(_edges(axis.collections[-1]), edges[:, 6].T)
+    with pytest.raises(dk.DsgekitError, match="no longer say how they were made"):
+        dk.plots.response_paths(400 * every[0], without_drift=null)
 
     axes = dk.plots.response_bands(every, without_drift=null).axes
     assert [axis.get_title()[-6:] for axis in axes] == ["1970Q1", "1974Q1", "1980Q1"]

@@ -1,7 +1,7 @@
 """The text of `dsgekit check`."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from dsgekit.data.dates import span_in_words
 from dsgekit.dsge.engine.evaluator import CompiledModel
 from dsgekit.dsge.estimator.data_checks import check_against_data
+from dsgekit.dsge.estimator.determinacy import PRIOR_DRAWS, ruled_out_warning
 from dsgekit.dsge.estimator.fitted_durations import durations_in_words
 from dsgekit.dsge.model.checks import determinacy_under_prior
 from dsgekit.dsge.model.datafile import MissingDataError
@@ -22,8 +23,6 @@ from dsgekit.dsge.solve.sunspot import is_indeterminate
 from dsgekit.errors import ModelError, merged
 from dsgekit.numerics.status import REASONS
 from dsgekit.statespace.starts import unit_root_basis
-
-_PRIOR_DRAWS = 1000
 
 
 def check_model(model: Model, data: Any = None) -> Iterator[str]:
@@ -49,7 +48,7 @@ def check_model(model: Model, data: Any = None) -> Iterator[str]:
         return
     if spec.estimated.priors or spec.estimated.without_prior:
         compiled = compile_for_estimation(spec, sample)
-        yield from _priors(model.priors, compiled)
+        found += yield from _priors(model.priors, compiled)
     else:
         compiled = compile_with_data(spec, sample, None)
     yield from _findings([*found, *check_against_data(spec, compiled, sample)])
@@ -76,17 +75,17 @@ def _sample(loaded: LoadedModel, data: Any) -> tuple[Sample | None, list[str]]:
         return None, [f"{error} The model is checked without data."]
 
 
-def _priors(table: pd.DataFrame, compiled: CompiledModel) -> Iterator[str]:
+def _priors(table: pd.DataFrame, compiled: CompiledModel) -> Generator[str, None, list[str]]:
+    """Returns its warnings."""
     yield "\nPriors (mean and sd before the bounds; mode and quantiles within them):"
     yield table.to_string(float_format="{:.4g}".format)
-    solved, statuses = determinacy_under_prior(compiled, _PRIOR_DRAWS, np.random.default_rng(0))
-    yield (
-        f"\n{solved[0] / _PRIOR_DRAWS:.1%} of {_PRIOR_DRAWS} prior draws have a unique solution."
-    )
+    solved, statuses = determinacy_under_prior(compiled, PRIOR_DRAWS, np.random.default_rng(0))
+    yield (f"\n{solved[0] / PRIOR_DRAWS:.1%} of {PRIOR_DRAWS} prior draws have a unique solution.")
     if compiled.has_sunspot:
-        yield f"  {solved[1] / _PRIOR_DRAWS:.1%} are indeterminate, and solved with the sunspot."
+        yield f"  {solved[1] / PRIOR_DRAWS:.1%} are indeterminate, and solved with the sunspot."
     for status, count in statuses.most_common():
-        yield f"  In {count / _PRIOR_DRAWS:.1%}, {REASONS[status]}."
+        yield f"  In {count / PRIOR_DRAWS:.1%}, {REASONS[status]}."
+    return list(ruled_out_warning(solved, "every date")) if compiled.has_sunspot else []
 
 
 def _findings(found: list[str]) -> Iterator[str]:

@@ -10,8 +10,9 @@ from dsgekit.dsge.estimator.hold_and_priors import changes_at
 from dsgekit.dsge.estimator.setup import Setup
 from dsgekit.dsge.model.checks import determinacy_under_prior
 from dsgekit.estimation.messages import spans
+from dsgekit.numerics.jit import Ints
 
-_PRIOR_DRAWS = 1000
+PRIOR_DRAWS = 1000
 _RULED_OUT = 0.01
 _SURE = 0.9
 
@@ -23,15 +24,20 @@ def ruled_out(setup: Setup, dates: pd.Index) -> Iterator[str]:
         alike.setdefault(repr(changes_at(setup.prior_changes, date)), []).append(date)
     for own in alike.values():
         rng = np.random.default_rng(0)
-        counts = determinacy_under_prior(setup.compiled_at(own[-1]), _PRIOR_DRAWS, rng)[0]
-        if counts.min() < _RULED_OUT * counts.sum():
-            yield (
-                f"At {spans(own, list(dates))}, the priors all but rule out "
-                f"{'indeterminacy' if counts[0] > counts[1] else 'determinacy'}: {counts.min()} of "
-                f"{_PRIOR_DRAWS} of their draws lie there. So the weight of determinacy says "
-                "little of the data. Widen the policy rule's priors and bounds, in the file or "
-                "with priors= (--prior)."
-            )
+        counts = determinacy_under_prior(setup.compiled_at(own[-1]), PRIOR_DRAWS, rng)[0]
+        yield from ruled_out_warning(counts, spans(own, list(dates)))
+
+
+def ruled_out_warning(counts: Ints, where: str) -> Iterator[str]:
+    """From the numbers of prior draws that are determinate, and indeterminate."""
+    if counts.min() < _RULED_OUT * counts.sum():
+        yield (
+            f"At {where}, the priors all but rule out "
+            f"{'indeterminacy' if counts[0] > counts[1] else 'determinacy'}: {counts.min()} of "
+            f"{PRIOR_DRAWS} of their draws lie there. So the weight of determinacy says "
+            "little of the data. Widen the policy rule's priors and bounds, in the file or "
+            "with priors= (--prior)."
+        )
 
 
 def determinacy_in_words(weights: pd.Series, variable: str) -> str:

@@ -31,7 +31,9 @@ def short_chains(table: pd.DataFrame, ess: int, had_target: bool) -> Iterator[st
     if len(short):
         worst = short["ess_bulk"].idxmin()
         remedy = (
-            "The budget of evaluations ran out; raise it" if had_target else "Give ess=400 (--ess)"
+            "The budget of evaluations ran out; raise it"
+            if had_target
+            else "Give ess=400 (--ess) in place of draws"
         )
         message = (
             f"Chains are too short at {len(short)} of {len(dates)} dates "
