@@ -79,3 +79,5 @@ if __name__ == "__main__":
     options = {"shocks": "eta_r", "variables": ["y", "infl", "r"], "size": "unit", "draws": 400}
     responses = {name: own.irf(**options) for name, own in fits.items()}
     draw(dk.plots.response_paths(responses, band=0.9, without_drift=null), __file__, "responses")
+    shown = {"variables": ["dy_obs", "infl_obs", "r_obs"], "cumulative": ["dy_obs"]}
+    draw(dk.plots.response_surface(fit.irf(shocks="eta_r", **shown)), __file__, "policy_shock")
