@@ -37,11 +37,17 @@ navigation = {
         """python commands model-language dynare-options steady-state matlab data-formats
         bundled-data folders platforms * interface""",
     ),
-    "Results": [*_in("results", "README *"), "financial-frictions", "compass"],
+    "Results": _in(
+        "results",
+        """README bands smets-wouters smets-wouters-remedies financial-frictions compass
+        up-to-today passive-policy lower-bound *""",
+    ),
     "Development": ["CONTRIBUTING", "development/*", "CHANGELOG"],
 }
 # Pages that fold away under another.
 subpages = {
+    "results/financial-frictions": ["financial-frictions"],
+    "results/compass": ["compass"],
     "how-to/data": _in("how-to", "recipes"),
     "how-to/estimate": _in("how-to", "estimation-options convergence"),
     "how-to/figures": _in("how-to", "report"),
