@@ -55,6 +55,8 @@ def _remedies(estimates: Estimates, cautions: list[str]) -> dict[str, Any]:
     options = {n: v for own in cautions if isinstance(own, Caution) for n, v in own.remedy.items()}
     if estimates.priors_change or estimates.settings.keys() & {"priors", "sunspots"}:
         options.pop("bands", None)
+    if "sunspots" in estimates.settings:
+        options.pop("centre", None)  # it would favour the whole sample's regime at every date
     return options
 
 
