@@ -1,5 +1,6 @@
 """A contest's stored forecasts, scored against the outcomes."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -18,6 +19,9 @@ from dsgekit.evaluate.joint import MOST_VARIABLES, joint_log_score
 from dsgekit.evaluate.scores import SCORES, score
 from dsgekit.numerics.jit import Floats
 
+# A stored entry names a model file, or else calls a VAR's or a benchmark's class.
+_NO_DSGE = re.compile(r"Entry\(\w+\(\w*[=)]")
+
 
 def _outcome(result: xr.Dataset, outcomes: pd.DataFrame, origin: Date) -> Floats:
     """By (horizon, variable) of this forecast."""
@@ -35,6 +39,7 @@ class Scored:
     scores: xr.Dataset
     details: dict[tuple[str, Date], dict[str, Any]]  # how each forecast's estimation went
     store: Forecasts
+    from_earlier_release: set[str]  # the models with a forecast that 0.2.0 stored
 
     def joint_scores(self, model: str, names: list[str], exact: bool) -> Floats:
         """By (origin, horizon). NaN where the model does not forecast all of these variables."""
@@ -60,7 +65,14 @@ class Scored:
         return values
 
     def warning_messages(self) -> Iterator[str]:
+        entries = self.store.earlier().get("entries", {})
         for model in self.models:
+            if model in self.from_earlier_release and not _NO_DSGE.match(entries[model]):
+                yield (
+                    f"An earlier dsgekit made forecasts of '{model}'. It could miss a mode, and "
+                    "misread some model files; CHANGELOG.md says which. Run the contest in a new "
+                    "folder before you rely on them."
+                )
             own = {o: self.details[model, o] for o in self.origins if (model, o) in self.details}
             if absent := [origin for origin in self.origins if origin not in own]:
                 yield (
@@ -90,9 +102,12 @@ def score_forecasts(
     names = list(outcomes.columns)
     values = np.full((len(SCORES), len(models), len(origins), periods, len(names)), np.nan)
     details: dict[tuple[str, Date], dict[str, Any]] = {}
+    from_earlier_release = set()
     for (k, model), (j, origin) in product(enumerate(models), enumerate(origins)):
         if (result := store.load(model, str(origin))) is not None:
             details[model, origin] = details_of(result)
+            if "covariance" not in result:
+                from_earlier_release.add(model)
             own = result["variable"].to_numpy().tolist()
             level, departure, sd = (
                 result[n].to_numpy().astype(float) for n in ("level", "departure", "sd")
@@ -109,4 +124,4 @@ def score_forecasts(
     table = xr.Dataset(
         {name: (list(coords), own) for name, own in zip(SCORES, values, strict=True)}, coords
     )
-    return Scored(models, origins, outcomes, table, details, store)
+    return Scored(models, origins, outcomes, table, details, store, from_earlier_release)

@@ -61,8 +61,26 @@ def test_an_older_run_keeps_the_calibration_that_it_was_estimated_with(tmp_path)
     with pytest.warns(dk.DsgekitWarning, match="An earlier dsgekit made this run"):
         fit = dk.open_run(HERE / "format_2_projects" / "shocks_after_stoch_simul")
     assert _response(fit) == pytest.approx(0.2)
+    with pytest.raises(dk.DsgekitError, match="give no marginal likelihood"):
+        fit.marginal_likelihood()
     with pytest.raises(dk.DsgekitError, match="gave this file another posterior"):
         _repeat("shocks_after_stoch_simul", tmp_path)
+
+
+def test_an_older_run_in_logs_with_a_wide_start_is_outdated():
+    """Release c7be1b5 wrote it, with the start's variance of 10 in the levels."""
+    with pytest.warns(dk.DsgekitWarning, match="An earlier dsgekit made this run"):
+        dk.open_run(HERE / "format_2_projects" / "wide_in_logs")
+
+
+def test_an_older_contest_warns_of_its_dsge_entries_alone():
+    """Release c7be1b5 wrote it."""
+    with pytest.warns(dk.DsgekitWarning) as caught:
+        contest = dk.evaluate.open_contest(HERE / "format_2_projects" / "contest")
+    assert [str(w.message).split(".")[0] for w in caught] == [
+        "An earlier dsgekit made forecasts of 'DSGE'"
+    ]
+    assert np.isfinite(contest.scores["log_score"]).all()
 
 
 def test_an_older_run_of_the_same_posterior_resumes(tmp_path):

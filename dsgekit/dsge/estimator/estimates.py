@@ -146,6 +146,11 @@ class DsgeEstimates(DsgeSystems):
             )
         if is_robust(self.settings):
             raise OptionError("The marginal likelihood needs a fit without bands='robust'.")
+        if self._spec.model_file.as_first_solved and outdated(self.inputs):
+            raise OptionError(
+                "An earlier dsgekit drew this run from another posterior than today's, so its "
+                "draws give no marginal likelihood. Estimate again, in a new folder."
+            )
         self._require_function("The marginal likelihood")
         date = self.chosen()[0]
         compiled = self._setup.compiled_at(date)

@@ -42,14 +42,17 @@ def stored_model(inputs: RunInputs) -> Model:
 
 def _has_todays_posterior(inputs: RunInputs, files: Mapping[str, bytes]) -> bool:
     """Whether a run of format 1 or 2 drew from what this release makes of its file, with these
-    files beside it. Their diffuse filter left out the first dates."""
+    files beside it. Their diffuse filter left out the first dates, and their wide start was in
+    the levels even under loglinear."""
     then = _stored_file(inputs)
     now = replace(then, project=Project.from_files(files), as_first_solved=False)
     try:
-        is_same = read_stages(then).posterior_facts() == read_stages(now).posterior_facts()
+        today = read_stages(now)
+        is_same = read_stages(then).posterior_facts() == today.posterior_facts()
     except DsgekitError:
         return False
-    return is_same and inputs.settings["initial_state"] != "diffuse"
+    start = inputs.settings["initial_state"]
+    return is_same and start != "diffuse" and not (start == "wide" and today.defaults.loglinear)
 
 
 def compare_model_files(old: RunInputs, new: RunInputs) -> Iterator[str]:
@@ -65,6 +68,6 @@ def outdated(inputs: RunInputs) -> list[str]:
         return []
     return [
         "An earlier dsgekit made this run, and its posterior is not Dynare's: it passed over what "
-        "stands after the file's first stoch_simul, and some blocks and options, and its diffuse "
-        "filter left out the first dates. The results shown are that run's. Estimate again."
+        "stands after the file's first stoch_simul, and some blocks and options, and its filter "
+        "could start otherwise. The draws are that run's. Estimate again."
     ]
