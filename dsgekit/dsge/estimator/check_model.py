@@ -51,7 +51,11 @@ def check_model(model: Model, data: Any = None) -> Iterator[str]:
         found += yield from _priors(model.priors, compiled)
     else:
         compiled = compile_with_data(spec, sample, None)
-    yield from _findings([*found, *check_against_data(spec, compiled, sample)])
+    found += check_against_data(spec, compiled, sample)
+    yield from _findings(found)
+    if not found:
+        # Loading the model has given those warnings.
+        yield f"\nNo {'further ' * bool(spec.differences_from_dynare())}problems found."
 
 
 def _solution(spec: Specification) -> Iterator[str]:
@@ -97,5 +101,3 @@ def _findings(found: list[str]) -> Iterator[str]:
             break_long_words=False,
             break_on_hyphens=False,
         )
-    if not found:
-        yield "\nNo problems found."
