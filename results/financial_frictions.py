@@ -40,7 +40,7 @@ def drift(data: pd.DataFrame) -> None:
     draw(dk.plots.parameter_paths(trends, parameters=SHOWN, band=0.9), __file__, "trends")
     draw(dk.plots.parameter_paths(fit, fixed, parameters=SHOWN, band=0.9), __file__, "paths")
     tables = [changes(fit, fixed), changes(trending, trending_fixed)]
-    save(pd.concat(tables, keys=list(trends)), __file__, "drift")
+    save(pd.concat(tables, keys=list(trends), names=["trend"]), __file__, "drift")
     for size in SIZES.values():
         surface = dk.plots.response_surface(fit.irf(20, size, **RESPONSES))
         draw(surface, __file__, f"responses_{size}")
