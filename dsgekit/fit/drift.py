@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,9 @@ from dsgekit.fit.dynamics import Dynamics
 from dsgekit.fit.parameters import Parameters
 from dsgekit.fit.without_drift import WithoutDrift, simulate_without_drift
 from dsgekit.var.estimates import VarEstimates
-from dsgekit.var.state_space.run import StateSpaceEstimates
+
+if TYPE_CHECKING:
+    from dsgekit.var.state_space.run import StateSpaceEstimates
 
 _COMPARABLE = (
     "irf",
@@ -248,7 +250,10 @@ class Drift(Parameters):
         warn_of(result.cautions)
         return result
 
-    def _hybrid(self) -> StateSpaceEstimates:
+    def _hybrid(self) -> "StateSpaceEstimates":
+        # Not at the top: a process that only draws would then load the samplers.
+        from dsgekit.var.state_space.run import StateSpaceEstimates
+
         if not isinstance(self._estimates, StateSpaceEstimates):
             raise OptionError("Only a Hybrid VAR has indicators of drift.")
         return self._estimates

@@ -8,7 +8,6 @@ import pandas as pd
 
 from dsgekit.data.dates import ordinal, ordinals
 from dsgekit.data.display import element, folded
-from dsgekit.dsge.estimator.estimates import DsgeEstimates
 from dsgekit.dsge.estimator.messages import notable_modes
 from dsgekit.errors import merged
 from dsgekit.estimation.diagnostics import R_HAT_LIMIT
@@ -164,6 +163,9 @@ def weight_of_determinacy(content: ReportContent) -> Iterator[Part]:
 
 
 def constraint(content: ReportContent) -> Iterator[Part]:
+    # Not at the top: a process that only draws would then load the compiler of models.
+    from dsgekit.dsge.estimator.estimates import DsgeEstimates
+
     fit, estimates, words = content.fit, content.estimates, "Expected durations by date"
     assert isinstance(estimates, DsgeEstimates)
     binding = fit.durations().query("duration > 0")

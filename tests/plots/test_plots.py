@@ -99,5 +99,6 @@ def test_the_quick_picture_is_matplotlibs(small_fit):
 
 
 def test_a_process_that_draws_imports_no_compiler_of_models():
-    code = "import sys, dsgekit.plots.run_figures; sys.exit('sympy' in sys.modules)"
+    code = "import sys, dsgekit.plots.run_figures, dsgekit.report.report\n"
+    code += "sys.exit('sympy' in sys.modules or 'dsgekit.var.state_space.run' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
