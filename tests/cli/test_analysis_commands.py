@@ -200,7 +200,7 @@ def test_a_var_on_data_up_to_today(ok, run):
     common = f"--data d.csv --lags 1 --no-plots {QUICK}"
     assert "--outliers auto" in run(f"var {common} --dates 2019Q4 --out warned")[2]
     assert "extreme" not in run(f"var {common} --dates 2019Q4 --outliers none --out kept")[2]
-    assert "outliers at 2020Q" in ok(f"var {common} --kernel none --outliers auto --out run")
+    assert "Outliers at 2020Q" in ok(f"var {common} --kernel none --outliers auto --out run")
     assert "2026Q2" in ok("forecast run --nowcast") and "2026Q2" not in ok("forecast run")
     said = ok(f"var constant {common} {SHORT} --set student_t=true --mask 2020Q2 --out t")
     assert "Student-t errors" in said and "missing at 2020Q2; the sampler draws them" in said
